@@ -1,0 +1,28 @@
+import type { OpenFlowError } from "../openflow/errors.js";
+import type { Message } from "../openflow/messages.js";
+
+/** `bytes` is the whole message as it arrived. Copy it, and any `data` in a message, to keep it. */
+export interface ChannelListener {
+  message(message: Message, xid: number, bytes: Uint8Array): void;
+  /** A well-framed message that does not decode. The channel stays open. */
+  malformed(error: OpenFlowError, xid: number, bytes: Uint8Array): void;
+  /** The channel is no longer congested. */
+  drained(): void;
+  closed(reason: string): void;
+}
+
+/** One OpenFlow 1.3 connection, after the hellos. It answers echo requests by itself. */
+export interface Channel {
+  /** The other end, for logs. */
+  readonly peer: string;
+  /** The peer reads too slowly: hold back or drop whatever can be. */
+  readonly congested: boolean;
+  /** Begins delivery. Nothing is lost before this call. */
+  listen(listener: ChannelListener): void;
+  /** Encodes at once, and writes in batches. Does nothing on a closed channel. */
+  send(message: Message, xid: number): void;
+  /** Stops delivery after the current message, until `resume`. */
+  pause(): void;
+  resume(): void;
+  close(reason: string): void;
+}

@@ -1,0 +1,86 @@
+/** The contract between the agent and a datapath, modelled on LINC's gen_switch. */
+import type {
+  FlowMod,
+  FlowRemoved,
+  GroupMod,
+  MeterMod,
+  PacketIn,
+  PacketOut,
+  PortMod,
+  PortStatus,
+  TableMod,
+} from "../src/openflow/messages.js";
+import type {
+  AggregateStats,
+  FlowStats,
+  GroupFeatures,
+  GroupStats,
+  MeterFeatures,
+  MeterStats,
+  PortStats,
+  QueueStats,
+  SwitchDescription,
+  TableFeatures,
+  TableStats,
+} from "../src/openflow/statistics.js";
+import type {
+  FlowQuery,
+  Group,
+  Meter,
+  PortDescription,
+  QueueConfig,
+} from "../src/openflow/structures.js";
+
+/** While a promise is pending, the agent takes no further request from that connection. */
+export type Awaitable<T> = T | Promise<T>;
+
+/** A whole frame for the controllers. `data` is valid only during the call. */
+export interface PacketInEvent extends Omit<PacketIn, "type" | "bufferId" | "totalLength"> {
+  /** The output action's limit; absent when no action sent the frame (an invalid TTL). */
+  maxLength?: number;
+}
+
+export interface BackendEvents {
+  packetIn(event: PacketInEvent): void;
+  flowRemoved(message: FlowRemoved): void;
+  portStatus(message: PortStatus): void;
+}
+
+/**
+ * Each method returns its reply or throws an OpenFlowError, and one that throws has changed
+ * nothing. The agent reads iterables a slice at a time, so flows may change between entries.
+ */
+export interface Backend {
+  start(events: BackendEvents): Awaitable<void>;
+  stop(): Awaitable<void>;
+
+  features(): Awaitable<{ tableCount: number; capabilities: number }>;
+  /** Takes a FragmentHandling value. */
+  setFragmentHandling(mode: number): Awaitable<void>;
+  /** Changes flows only: the agent follows a buffered packet with a packet-out. */
+  flowMod(request: FlowMod): Awaitable<void>;
+  groupMod(request: GroupMod): Awaitable<void>;
+  meterMod(request: MeterMod): Awaitable<void>;
+  portMod(request: PortMod): Awaitable<void>;
+  tableMod(request: TableMod): Awaitable<void>;
+  /** `data` always holds the frame: buffers belong to the agent. */
+  packetOut(request: PacketOut): Awaitable<void>;
+  /** Returns once every earlier request has taken effect. */
+  barrier(): Awaitable<void>;
+
+  description(): Awaitable<SwitchDescription>;
+  flowStats(query: FlowQuery): Awaitable<Iterable<FlowStats>>;
+  aggregateStats(query: FlowQuery): Awaitable<AggregateStats>;
+  tableStats(): Awaitable<Iterable<TableStats>>;
+  tableFeatures(): Awaitable<Iterable<TableFeatures>>;
+  portStats(portNo: number): Awaitable<Iterable<PortStats>>;
+  portDescriptions(): Awaitable<Iterable<PortDescription>>;
+  queueStats(portNo: number, queueId: number): Awaitable<Iterable<QueueStats>>;
+  queueConfigs(portNo: number): Awaitable<Iterable<QueueConfig>>;
+  groupStats(groupId: number): Awaitable<Iterable<GroupStats>>;
+  groupDescriptions(): Awaitable<Iterable<Group>>;
+  groupFeatures(): Awaitable<GroupFeatures>;
+  meterStats(meterId: number): Awaitable<Iterable<MeterStats>>;
+  meterConfigs(meterId: number): Awaitable<Iterable<Meter>>;
+  meterFeatures(): Awaitable<MeterFeatures>;
+}
