@@ -1,3 +1,6 @@
+export const LOG_LEVELS = ["debug", "info", "warn", "error"] as const;
+export type LogLevel = (typeof LOG_LEVELS)[number];
+
 type Write = (details: object | string, message?: string) => void;
 
 /** The part of pino's interface that Banyan uses. Messages are constant; details vary. */

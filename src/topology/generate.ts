@@ -1,0 +1,61 @@
+/** Reads a generator's spelling: ring:4, ring:4,2, ring:4,hosts=2, or Mininet's tree,depth=3. */
+import { didYouMean } from "../suggest.js";
+import { UserError } from "../user-error.js";
+import { TopologyBuilder } from "./builder.js";
+import { generators } from "./generators.js";
+import type { Generator, Parameter } from "./generators.js";
+import type { Topology } from "./topology.js";
+
+function split(spec: string): { kind: string; words: string[] } {
+  const [kind, ...words] = spec.toLowerCase().split(/[:,]/);
+  return {
+    kind: kind.trim().replace(/^fat_?tree$/, "fat-tree"),
+    words: words.map((word) => word.trim()),
+  };
+}
+
+export function isGeneratorSpec(spec: string): boolean {
+  return generators.has(split(spec).kind);
+}
+
+export function generatorExamples(): string[] {
+  return [...generators.values()].map(({ example }) => example);
+}
+
+export function generateTopology(spec: string): Topology {
+  const { kind, words } = split(spec);
+  const generator = generators.get(kind);
+  if (!generator) {
+    const cure = didYouMean(kind, generators.keys()) ?? `use ${generatorExamples().join(", ")}`;
+    throw new UserError(`there is no topology generator "${kind}": ${cure}`);
+  }
+  const network = new TopologyBuilder(spec);
+  generator.build(network, ...readValues(spec, words, generator));
+  return network.topology;
+}
+
+function readValues(spec: string, words: string[], generator: Generator): (number | undefined)[] {
+  const { parameters, example } = generator;
+  const refuse = (cause: string): UserError =>
+    new UserError(`topology "${spec}": ${cause}, as in ${example}`);
+  const values: (number | undefined)[] = [];
+  words.forEach((word, position) => {
+    const [, key, text] = /^(?:(\w+)\s*=\s*)?(.*)$/s.exec(word) ?? [];
+    const index = key ? parameters.findIndex((p) => [p.name, p.alias].includes(key)) : position;
+    if (!(index in parameters)) {
+      throw refuse(`it takes only ${parameters.map(({ name }) => name).join(", ")}`);
+    }
+    const parameter = parameters[index];
+    if (values[index] !== undefined) throw refuse(`give ${parameter.name} once`);
+    if (!accepts(parameter, text)) {
+      const kind = parameter.even ? "an even" : "a whole";
+      throw refuse(`${parameter.name} must be ${kind} number from ${parameter.least} up`);
+    }
+    values[index] = Number(text);
+  });
+  return values;
+}
+
+function accepts({ least, even }: Parameter, text: string): boolean {
+  return /^\d{1,15}$/.test(text) && Number(text) >= least && !(even && Number(text) % 2 === 1);
+}

@@ -1,0 +1,50 @@
+export interface TopologySwitch {
+  name: string;
+  dpid: bigint;
+}
+
+/** A port of a switch, by the switch's name. */
+export interface Attachment {
+  switch: string;
+  port: number;
+}
+
+/** A cable between two switches. Several may join the same pair. */
+export interface TopologyLink {
+  a: Attachment;
+  b: Attachment;
+  /** The link's weight in shortest paths, where the topology states one. */
+  cost?: number;
+  /** Mbit/s in each direction. Unshaped when absent. */
+  bandwidth?: number;
+}
+
+export interface TopologyHost extends Attachment {
+  name: string;
+  ip: number;
+  prefixLength: number;
+  mac: number;
+}
+
+/** A network in which no name, dpid, port or address is used twice. */
+export interface Topology {
+  /** The generator as it was spelt, or the file's name without its extension. */
+  name: string;
+  description?: string;
+  switches: TopologySwitch[];
+  links: TopologyLink[];
+  hosts: TopologyHost[];
+}
+
+/** Hosts without a stated address live in 10.0.0.0/8, as they do in Mininet. */
+export const DEFAULT_PREFIX_LENGTH = 8;
+
+/** 10.0.0.1 for the first host. */
+export function nthHostIp(n: number): number {
+  return 0x0a000000 + n;
+}
+
+/** 00:00:00:00:00:01 for the first host, like `mn --mac`. */
+export function nthHostMac(n: number): number {
+  return n;
+}
