@@ -1,5 +1,5 @@
 /** Config and topology files: YAML or lenient JSON, checked by a zod schema, with errors by line. */
-import { z } from "zod";
+import type { z } from "zod";
 import { didYouMean } from "../suggest.js";
 import { MAX_DOCUMENT_BYTES } from "./limits.js";
 import { formatPath, Source } from "./source.js";
@@ -7,6 +7,12 @@ import type { Path } from "./source.js";
 import { readTextFile } from "./text.js";
 
 type Issue = z.core.$ZodIssue;
+
+interface Fault {
+  path: Path;
+  message: string;
+  unknownKey: boolean;
+}
 
 export function readSource(path: string): Source {
   return new Source(path, readTextFile(path, MAX_DOCUMENT_BYTES));
@@ -17,63 +23,52 @@ export function readDocument<T>(path: string, schema: z.ZodType<T>): T {
   return validate(readSource(path), schema);
 }
 
-/**
- * Checks a source against a schema. A key with no value counts as absent. An unknown key is an error,
- * unless there is a `warn` to take it.
- */
+/** Checks a source against a schema. A key with no value counts as absent. */
 export function validate<T>(
   source: Source,
   schema: z.ZodType<T>,
-  warn?: (message: string) => void,
+  { unknownKeys = "refuse" }: { unknownKeys?: "refuse" | "warn" } = {},
 ): T {
-  const value = structuredClone(source.value);
   for (;;) {
-    const result = schema.safeParse(value, { error: explain });
+    const result = schema.safeParse(source.value, { error: explain });
     if (result.success) return result.data;
-    const issues = result.error.issues.flatMap(likeliestCauses);
-    const mended = issues.filter((issue) => mend(issue, value, source, warn));
-    if (mended.length > 0) continue;
-    // A misspelt key also leaves the right one missing, and is the better thing to report.
-    const issue = issues.find(({ code }) => code === "unrecognized_keys") ?? issues[0];
-    throw source.error(placeOf(issue), sentence(issue));
+    const faults = result.error.issues.flatMap(likeliestCauses).flatMap(faultsOf);
+    const harmless = faults.filter(({ path, unknownKey }) =>
+      unknownKey ? unknownKeys === "warn" : isEmptyKey(source, path),
+    );
+    if (harmless.length === 0) {
+      // A misspelt key also leaves the right one missing, and is the better thing to report.
+      const { path, message } = faults.find(({ unknownKey }) => unknownKey) ?? faults[0];
+      throw source.error(path, message);
+    }
+    for (const { path, message, unknownKey } of harmless) {
+      source.discard(path, unknownKey ? message : undefined);
+    }
   }
 }
 
-/** Removes a key that has no value, or an unknown one that only deserves a warning. */
-function mend(issue: Issue, root: unknown, source: Source, warn?: (text: string) => void): boolean {
-  const unknown = issue.code === "unrecognized_keys";
-  const place = placeOf(issue);
-  const parent = valueAt(root, place.slice(0, -1));
-  if (!isMap(parent) || place.length === 0) return false;
-  const key = place[place.length - 1];
-  if (!Object.hasOwn(parent, key) || (unknown ? !warn : parent[key] !== null)) return false;
-  if (unknown) warn?.(source.describe(place, `ignoring ${sentence(issue)}`));
-  return Reflect.deleteProperty(parent, key);
+function isEmptyKey(source: Source, path: Path): boolean {
+  return source.mapAt(path.slice(0, -1))?.[path[path.length - 1]] === null;
 }
 
-function isMap(value: unknown): value is Record<PropertyKey, unknown> {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
-}
-
-function valueAt(root: unknown, path: Path): unknown {
-  return path.reduce((value, step) => (value as Record<PropertyKey, unknown> | null)?.[step], root);
-}
-
-function placeOf(issue: Issue): Path {
-  return issue.code === "unrecognized_keys" ? [...issue.path, issue.keys[0]] : issue.path;
-}
-
-function sentence({ code, path, message }: Issue): string {
-  if (code === "unrecognized_keys") return message;
+function faultsOf(issue: Issue): Fault[] {
+  const { path, message } = issue;
+  if (issue.code === "unrecognized_keys") {
+    return issue.keys.map((key) => {
+      const cure = didYouMean(key, message.split(", ")) ?? `the keys here are ${message}`;
+      return { path: [...path, key], message: `unknown key "${key}": ${cure}`, unknownKey: true };
+    });
+  }
   const subject = path.length > 0 ? formatPath(path) : "the file";
-  return /^(must|is) /.test(message) ? `${subject} ${message}` : `${subject}: ${message}`;
+  const separator = /^(must|is) /.test(message) ? " " : ": ";
+  return [{ path, message: subject + separator + message, unknownKey: false }];
 }
 
 /** When no choice of a union fits, the one that got furthest is probably what was meant. */
 function likeliestCauses(issue: Issue): Issue[] {
   if (issue.code !== "invalid_union" || issue.errors.length === 0) return [issue];
-  const progress = ([first]: Issue[]): number =>
-    2 * placeOf(first).length + (first.code === "invalid_type" ? 0 : 1);
+  const progress = ([{ code, path }]: Issue[]): number =>
+    2 * path.length + (code === "invalid_type" ? 0 : 1);
   const best = issue.errors.reduce((a, b) => (progress(b) > progress(a) ? b : a));
   return best.flatMap((cause) =>
     likeliestCauses({ ...cause, path: [...issue.path, ...cause.path] }),
@@ -92,9 +87,8 @@ const KINDS: Partial<Record<string, string>> = {
 /** Rewords zod's commonest complaints, which are written for programmers. */
 function explain(issue: z.core.$ZodRawIssue): string | undefined {
   if (issue.code === "unrecognized_keys") {
-    const known = issue.inst instanceof z.ZodObject ? Object.keys(issue.inst.shape) : [];
-    const [key] = issue.keys;
-    return `unknown key "${key}": ${didYouMean(key, known) ?? `the keys here are ${known.join(", ")}`}`;
+    // Only here is the schema at hand, so the message carries its keys to `faultsOf`.
+    return Object.keys((issue.inst as z.ZodObject).shape).join(", ");
   }
   if (issue.code === "invalid_value")
     return `must be one of ${issue.values.map(String).join(", ")}`;

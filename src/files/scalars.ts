@@ -64,8 +64,7 @@ export function oneOf<const Word extends string>(words: readonly Word[]): z.ZodT
 
 /** A list, where a single item may stand without brackets. */
 export function listOf<T>(item: z.ZodType<T>): z.ZodType<T[]> {
-  const toList = (raw: unknown): unknown => (Array.isArray(raw) ? raw : [raw]);
-  return z.preprocess(toList, z.array(item));
+  return z.union([z.array(item), item.transform((only) => [only])]);
 }
 
 export const text = parsed("text", (spelling) => spelling);

@@ -2,13 +2,15 @@
 import { printable } from "../printable.js";
 import { UserError } from "../user-error.js";
 import { parseJsonSyntax, withoutComments } from "./json-syntax.js";
-import { MAX_DOCUMENT_DEPTH, MAX_DOCUMENT_VALUES } from "./limits.js";
+import { MAX_DOCUMENT_DEPTH, MAX_DOCUMENT_VALUES, MAX_WARNINGS } from "./limits.js";
 import { SyntaxFault } from "./syntax-tree.js";
 import type { Entry, SyntaxNode } from "./syntax-tree.js";
 import { parseYamlSyntax } from "./yaml-syntax.js";
 
 /** The keys and indexes that lead to a value. */
 export type Path = readonly PropertyKey[];
+
+type ValueMap = Record<PropertyKey, unknown>;
 
 const TOO_DEEP = `values are nested more than ${MAX_DOCUMENT_DEPTH} deep: flatten them`;
 
@@ -18,6 +20,7 @@ const COMMENT_KEY = /^(_|#|\/\/|\$schema$|\$?comments?[-_\d]*$)/i;
 export class Source {
   /** An empty text gives an empty map. Comments written as keys are left out. */
   readonly value: unknown;
+  readonly warnings: string[] = [];
   private readonly root: SyntaxNode;
   private valueCount = 0;
 
@@ -48,13 +51,26 @@ export class Source {
     return this.lineAt(offset);
   }
 
-  /** `message`, after the file and line of `path`. */
-  describe(path: Path, message: string): string {
-    return this.located(this.lineOf(path), message);
+  mapAt(path: Path): ValueMap | undefined {
+    const value = path.reduce((parent, step) => (parent as ValueMap | null)?.[step], this.value);
+    const isMap = typeof value === "object" && value !== null && !Array.isArray(value);
+    return isMap ? (value as ValueMap) : undefined;
+  }
+
+  /** Removes a key from the value, with a warning if there is a `description` of it. */
+  discard(path: Path, description?: string): void {
+    Reflect.deleteProperty(this.mapAt(path.slice(0, -1)) ?? {}, path[path.length - 1]);
+    if (description !== undefined) this.warn(path, `ignoring ${description}`);
+  }
+
+  warn(path: Path, message: string): void {
+    if (this.warnings.length > MAX_WARNINGS) return;
+    const text = this.warnings.length < MAX_WARNINGS ? message : "further warnings are left out";
+    this.warnings.push(this.located(this.lineOf(path), text));
   }
 
   error(path: Path, message: string): UserError {
-    return new UserError(this.describe(path, message));
+    return new UserError(this.located(this.lineOf(path), message));
   }
 
   private located(line: number, message: string): string {

@@ -1,5 +1,4 @@
 /** Reads a generator's spelling: ring:4, ring:4,2, ring:4,hosts=2, or Mininet's tree,depth=3. */
-import { didYouMean } from "../suggest.js";
 import { UserError } from "../user-error.js";
 import { TopologyBuilder } from "./builder.js";
 import { generators } from "./generators.js";
@@ -14,21 +13,11 @@ function split(spec: string): { kind: string; words: string[] } {
   };
 }
 
-export function isGeneratorSpec(spec: string): boolean {
-  return generators.has(split(spec).kind);
-}
-
-export function generatorExamples(): string[] {
-  return [...generators.values()].map(({ example }) => example);
-}
-
-export function generateTopology(spec: string): Topology {
+/** Undefined if `spec` names no generator. */
+export function generateTopology(spec: string): Topology | undefined {
   const { kind, words } = split(spec);
   const generator = generators.get(kind);
-  if (!generator) {
-    const cure = didYouMean(kind, generators.keys()) ?? `use ${generatorExamples().join(", ")}`;
-    throw new UserError(`there is no topology generator "${kind}": ${cure}`);
-  }
+  if (!generator) return undefined;
   const network = new TopologyBuilder(spec);
   generator.build(network, ...readValues(spec, words, generator));
   return network.topology;

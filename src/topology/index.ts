@@ -1,9 +1,52 @@
+import { existsSync, readdirSync, statSync } from "node:fs";
+import { join, parse } from "node:path";
+import { readSource } from "../files/document.js";
+import { packagePath } from "../package-path.js";
+import { didYouMean } from "../suggest.js";
+import { UserError } from "../user-error.js";
+import { topologyFromSource } from "./file.js";
 import { generateTopology } from "./generate.js";
+import { generators } from "./generators.js";
 import type { Topology } from "./topology.js";
 
-export { generateTopology, generatorExamples } from "./generate.js";
 export type * from "./topology.js";
 
-export function loadTopology(spec: string): Topology {
-  return generateTopology(spec);
+/** Takes a file's path, a generator such as ring:4, or the name of a bundled topology. */
+export function loadTopology(spec: string, warn?: (message: string) => void): Topology {
+  const isFile = spec === "-" || (existsSync(spec) && !statSync(spec).isDirectory());
+  const generated = isFile ? undefined : generateTopology(spec);
+  if (generated) return generated;
+  const isPath = isFile || /^[^:,]*[/.]/.test(spec);
+  const source = readSource(isPath ? spec : bundledFile(spec));
+  try {
+    return topologyFromSource(source);
+  } finally {
+    // Also before an error, which a misspelt key may explain.
+    for (const warning of source.warnings) warn?.(warning);
+  }
+}
+
+/** The topologies that ship with Banyan. `loadTopology` takes each one's name. */
+export function bundledTopologies(): Topology[] {
+  return [...bundledFiles().values()].map((path) => loadTopology(path));
+}
+
+export function generatorExamples(): string[] {
+  return [...generators.values()].map(({ example }) => example);
+}
+
+function bundledFiles(): Map<string, string> {
+  const folder = packagePath("examples/topologies");
+  const files = readdirSync(folder).sort();
+  return new Map(files.map((file) => [parse(file).name, join(folder, file)]));
+}
+
+function bundledFile(name: string): string {
+  const files = bundledFiles();
+  const path = files.get(name);
+  if (path !== undefined) return path;
+  const cure =
+    didYouMean(name.split(/[:,]/)[0], [...generators.keys(), ...files.keys()]) ??
+    `give a file, or one of ${[...generatorExamples(), ...files.keys()].join(" ")}`;
+  throw new UserError(`there is no topology "${name}": ${cure}`);
 }
