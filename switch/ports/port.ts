@@ -1,3 +1,5 @@
+import type { Clock } from "../../src/clock.js";
+import type { Logger } from "../../src/log.js";
 import type { Frame } from "../../src/packet/frame.js";
 
 export interface LinkStatus {
@@ -30,6 +32,8 @@ export interface PortHost {
 export interface Port {
   readonly name: string;
   readonly status: Readonly<LinkStatus>;
+  /** Only where the input has an end: resolves when the last of it has been forwarded. */
+  readonly exhausted?: Promise<void>;
   start(host: PortHost): void;
   /** Lends up to `budget` frames to `sink`. Their bytes stay put until `release`. */
   receive(sink: FrameSink, budget: number): number;
@@ -43,4 +47,11 @@ export interface Port {
   /** Frames lost out of the datapath's sight: in a full ring, or refused after `send`. */
   losses(): { received: number; sent: number };
   close(): void;
+}
+
+export interface PortOptions {
+  clock: Clock;
+  log: Logger;
+  /** Never sleep between frames: the least latency, for a whole core. */
+  busyPoll?: boolean;
 }

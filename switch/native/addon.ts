@@ -1,0 +1,78 @@
+import { createRequire } from "node:module";
+import { constants } from "node:os";
+import { codeOf, messageOf, UserError } from "../../src/user-error.js";
+
+export type Watcher = { readonly watcher: unique symbol };
+
+/** The C in this folder. A negative number is minus the errno of a failed system call. */
+export interface Addon {
+  /** Calls back while `fd` is readable. After `failed`, watching is off until it is set again. */
+  watch(fd: number, onReadable: (failed: boolean) => void): Watcher;
+  setWatching(watcher: Watcher, on: boolean): void;
+  /** Must precede the closing of the descriptor. */
+  unwatch(watcher: Watcher): void;
+
+  /** Frames carry virtio-net headers, and in a ring have `reserve` more bytes before them. */
+  openPacketSocket(bufferBytes: number, reserve: number): number;
+  /** Off the main thread, because the kernel waits out an RCU grace period. */
+  createRing(fd: number, ringBytes: number, slotBytes: number): Promise<number>;
+  /** The ring, followed by `spareBytes` of ordinary memory. */
+  mapRing(fd: number, ringBytes: number, spareBytes: number): ArrayBuffer | number;
+  /** Lets go of the socket. The buffer stays valid, and reads as zeroes. */
+  unmapRing(memory: ArrayBuffer): number;
+  /** A socket that `receives` also makes the interface promiscuous. */
+  bindPacketSocket(fd: number, index: number, receives: boolean): number;
+  /** Frames that found the ring full since the last call. */
+  takeRingDrops(fd: number): number;
+  /** Clears a socket's pending error. */
+  takeError(fd: number): number;
+  closeInBackground(fd: number): void;
+
+  /** Unlike `readSync`, it does not pay for an exception when nothing is waiting. */
+  read(fd: number, bytes: Uint8Array, offset: number, length: number): number;
+  /**
+   * Each frame is four `entries`: an offset and a length in `own`, then the same in `borrowed`.
+   * Returns how many of the frames, 256 at most, the kernel refused.
+   */
+  sendFrames(
+    fd: number,
+    isSocket: boolean,
+    entries: Uint32Array,
+    count: number,
+    own: Uint8Array,
+    borrowed: Uint8Array,
+  ): number;
+
+  /** A netlink socket that hears of changes to interfaces. */
+  openLinkEvents(): number;
+  /** Narrows it to one interface; 0 widens it again. */
+  filterLinkEvents(fd: number, index: number): number;
+  /** Mbit/s, or 0 when unknown. Any socket will do. */
+  linkSpeed(fd: number, name: string): number;
+
+  /** Creates the TAP or attaches to it, and brings it up where that is allowed. */
+  openTap(name: string, headerBytes: number): number;
+  isTapAttached(fd: number): boolean;
+}
+
+export function loadAddon(): Addon {
+  const require = createRequire(import.meta.url);
+  try {
+    return require("#addon") as Addon;
+  } catch (error) {
+    const fault =
+      codeOf(error) === "MODULE_NOT_FOUND"
+        ? "is not built"
+        : `does not load (${messageOf(error).split("\n")[0]})`;
+    const script = require.resolve("#build-addon");
+    throw new UserError(
+      `the addon for Linux interfaces ${fault}: install a C compiler and run "node ${script} --force"`,
+    );
+  }
+}
+
+/** The name of the errno in a negative result, such as "EPERM". */
+export function errorName(result: number): string {
+  const known = Object.entries(constants.errno).find(([, errno]) => errno === -result);
+  return known?.[0] ?? `errno ${-result}`;
+}

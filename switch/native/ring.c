@@ -1,0 +1,103 @@
+/* A packet socket's receive ring, shared with JavaScript as an ArrayBuffer. */
+#include "addon.h"
+
+#include <linux/if_packet.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/socket.h>
+
+/* A whole number of pages on every architecture. */
+enum { BLOCK_BYTES = 65536, READ_WRITE = PROT_READ | PROT_WRITE };
+
+static const napi_type_tag RING_TAG = {0x62616e79616e2e72, 0x696e670000000001};
+
+typedef struct {
+  int fd;
+  struct tpacket_req shape;
+  int error;
+  napi_deferred deferred;
+  napi_async_work work;
+} RingRequest;
+
+static void request_ring(napi_env env, void *data) {
+  (void)env;
+  RingRequest *request = data;
+  if (setsockopt(request->fd, SOL_PACKET, PACKET_RX_RING, &request->shape, sizeof request->shape)) {
+    request->error = errno;
+  }
+}
+
+static void settle_request(napi_env env, napi_status status, void *data) {
+  RingRequest *request = data;
+  napi_value result;
+  napi_create_int32(env, status == napi_ok ? -request->error : -ECANCELED, &result);
+  napi_resolve_deferred(env, request->deferred, result);
+  napi_delete_async_work(env, request->work);
+  free(request);
+}
+
+napi_value create_ring(napi_env env, napi_callback_info info) {
+  Call call = begin_call(env, info);
+  int fd = take_integer(&call);
+  int ring_bytes = take_integer(&call);
+  int slot_bytes = take_integer(&call);
+  if (!ring_bytes || !slot_bytes || ring_bytes % BLOCK_BYTES || BLOCK_BYTES % slot_bytes) {
+    refuse(&call, "a ring is whole blocks of 64 KiB, and a block is whole slots");
+  }
+  if (call.refused) return NULL;
+
+  RingRequest *request = calloc(1, sizeof *request);
+  if (!request) return refuse(&call, "out of memory");
+  request->fd = fd;
+  request->shape = (struct tpacket_req){
+      .tp_block_size = BLOCK_BYTES,
+      .tp_block_nr = ring_bytes / BLOCK_BYTES,
+      .tp_frame_size = slot_bytes,
+      .tp_frame_nr = ring_bytes / slot_bytes,
+  };
+  napi_value promise, name;
+  napi_create_promise(env, &request->deferred, &promise);
+  napi_create_string_utf8(env, "banyan:createRing", NAPI_AUTO_LENGTH, &name);
+  napi_create_async_work(env, NULL, name, request_ring, settle_request, request, &request->work);
+  napi_queue_async_work(env, request->work);
+  return promise;
+}
+
+static void free_memory(napi_env env, void *memory, void *bytes) {
+  (void)env;
+  munmap(memory, (size_t)bytes);
+}
+
+napi_value map_ring(napi_env env, napi_callback_info info) {
+  Call call = begin_call(env, info);
+  int fd = take_integer(&call);
+  size_t ring_bytes = take_integer(&call);
+  size_t bytes = ring_bytes + take_integer(&call);
+  if (call.refused) return NULL;
+
+  void *memory = mmap(NULL, bytes, READ_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (memory == MAP_FAILED) return outcome(env, -1);
+  napi_value result = NULL;
+  /* The kernel refuses any size but the ring's own. */
+  if (mmap(memory, ring_bytes, READ_WRITE, MAP_SHARED | MAP_FIXED, fd, 0) == MAP_FAILED) {
+    result = outcome(env, -1);
+    munmap(memory, bytes);
+    return result;
+  }
+  /* A child must not keep the socket open, and need not copy these page tables. */
+  madvise(memory, bytes, MADV_DONTFORK);
+  napi_create_external_arraybuffer(env, memory, bytes, free_memory, (void *)bytes, &result);
+  napi_type_tag_object(env, result, &RING_TAG);
+  return result;
+}
+
+/* Maps zeroes over the ring. Detaching the ArrayBuffer instead would slow every typed array. */
+napi_value unmap_ring(napi_env env, napi_callback_info info) {
+  Call call = begin_call(env, info);
+  napi_value buffer = take_tagged(&call, &RING_TAG);
+  void *memory;
+  size_t bytes;
+  if (call.refused || napi_get_arraybuffer_info(env, buffer, &memory, &bytes)) return NULL;
+  void *zeroes = mmap(memory, bytes, READ_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0);
+  return outcome(env, zeroes == MAP_FAILED ? -1 : 0);
+}

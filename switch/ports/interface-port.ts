@@ -1,0 +1,120 @@
+import { type Addon, errorName, loadAddon } from "../native/addon.js";
+import { check, explain, portFault } from "./faults.js";
+import { KernelPort } from "./kernel-port.js";
+import { READ_AREA_BYTES, RING_SLOT_BYTES, SOCKET_BUFFER_BYTES } from "./limits.js";
+import { LinkMonitor } from "./link-monitor.js";
+import { Poller } from "./poller.js";
+import type { FrameSink, Port, PortHost, PortOptions } from "./port.js";
+import { ReceiveRing, RING_BYTES, RING_RESERVE } from "./receive-ring.js";
+
+/** Two, because each frame sent on a socket would stir whoever waits to read from it. */
+interface Sockets {
+  receiver: number;
+  sender: number;
+  ring: ReceiveRing;
+}
+
+/** Opens any Ethernet interface, through packet sockets. */
+export async function openInterfacePort(name: string, options: PortOptions): Promise<Port> {
+  const addon = loadAddon();
+  const monitor = new LinkMonitor(addon, name, options.clock);
+  const opened: number[] = [];
+  const openSocket = (): number => {
+    const fd = check<number>(addon.openPacketSocket(SOCKET_BUFFER_BYTES, RING_RESERVE), name);
+    opened.push(fd);
+    return fd;
+  };
+  try {
+    if (!monitor.link) throw explain(name, "ENODEV");
+    const [receiver, sender] = [openSocket(), openSocket()];
+    if (!monitor.link.isEthernet) {
+      throw portFault(
+        name,
+        "it is not an Ethernet interface, so use a veth, a TAP or a network card",
+      );
+    }
+    check(await addon.createRing(receiver, RING_BYTES, RING_SLOT_BYTES), name);
+    const memory = check(addon.mapRing(receiver, RING_BYTES, READ_AREA_BYTES), name);
+    const ring = new ReceiveRing(addon, receiver, memory);
+    return new InterfacePort(name, addon, monitor, options, { receiver, sender, ring });
+  } catch (error) {
+    monitor.close();
+    for (const fd of opened) addon.closeInBackground(fd);
+    throw error;
+  }
+}
+
+class InterfacePort extends KernelPort {
+  readonly #sockets: Sockets;
+  readonly #ring: ReceiveRing;
+  #poller: Poller | undefined;
+  #boundIndex = 0;
+  #receiveLosses = 0;
+  #closed = false;
+
+  constructor(
+    name: string,
+    addon: Addon,
+    monitor: LinkMonitor,
+    options: PortOptions,
+    sockets: Sockets,
+  ) {
+    super(name, addon, monitor, options, { fd: sockets.sender, isSocket: true });
+    this.#sockets = sockets;
+    this.#ring = sockets.ring;
+    this.linkChanged();
+  }
+
+  start(host: PortHost): void {
+    const { receiver } = this.#sockets;
+    this.host = host;
+    // The error only says that the interface went down, which the monitor knows.
+    const recover = (): boolean => this.addon.takeError(receiver) === 0;
+    this.#poller = new Poller(this.addon, receiver, host, this.options, recover);
+  }
+
+  receive(sink: FrameSink, budget: number): number {
+    return this.#ring.receive(sink, budget);
+  }
+
+  release(): void {
+    this.#ring.release();
+  }
+
+  losses(): { received: number; sent: number } {
+    if (!this.#closed) this.#receiveLosses = this.#ring.losses();
+    return { received: this.#receiveLosses, sent: this.queue.lost };
+  }
+
+  close(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.shutDown();
+    this.#poller?.stop();
+    this.#ring.close();
+    this.addon.closeInBackground(this.#sockets.receiver);
+    this.addon.closeInBackground(this.#sockets.sender);
+  }
+
+  /** The sockets and the ring outlive an interface, and are bound again to its successor. */
+  protected linkChanged(): void {
+    const { link } = this.monitor;
+    if (!link) this.#boundIndex = 0;
+    else if (link.index !== this.#boundIndex && !(link.isEthernet && this.#bind(link.index)))
+      return;
+    this.followLink();
+  }
+
+  #bind(index: number): boolean {
+    const failure =
+      this.addon.bindPacketSocket(this.#sockets.sender, index, false) ||
+      this.addon.bindPacketSocket(this.#sockets.receiver, index, true);
+    if (failure === 0) this.#boundIndex = index;
+    else
+      this.options.log.warn(
+        { port: this.name, error: errorName(failure) },
+        "cannot attach to the interface",
+      );
+    return failure === 0;
+  }
+}

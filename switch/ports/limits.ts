@@ -1,0 +1,18 @@
+/** The largest frame that a port carries: a full IP packet behind Ethernet and a stack of tags. */
+export const MAX_FRAME_BYTES = 65_536 + 128;
+
+/** Frames that wait in an interface's receive ring. More are dropped, and counted. */
+export const RING_SLOTS = 512;
+/** Enough for a frame of 1,900 bytes. Larger ones wait in the socket's buffer. */
+export const RING_SLOT_BYTES = 2048;
+/** Asked of the kernel for each direction. Without privilege, net.core.[rw]mem_max caps it. */
+export const SOCKET_BUFFER_BYTES = 4 * 1024 * 1024;
+/** Memory for the frames of one batch that come from outside a ring. */
+export const READ_AREA_BYTES = 256 * 1024;
+
+/** Frames, and bytes of copied frames, that a port gathers before it sends without a flush. */
+export const TRANSMIT_FRAMES = 256;
+export const TRANSMIT_BYTES = 128 * 1024;
+
+/** How long one port may be served before the event loop has a turn. */
+export const ROUND_MS = 0.25;

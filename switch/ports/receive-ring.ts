@@ -1,0 +1,119 @@
+/**
+ * A TPACKET_V2 ring. The kernel fills a slot and marks it as ours; the pipeline works on the frame
+ * where it lies; marking the slot again gives it back. Of a frame too large for a slot the kernel
+ * queues a whole copy on the socket, so that the ring still fixes the order.
+ */
+import { Frame } from "../../src/packet/frame.js";
+import type { Addon } from "../native/addon.js";
+import { MAX_FRAME_BYTES, RING_SLOT_BYTES, RING_SLOTS } from "./limits.js";
+import type { FrameSink } from "./port.js";
+import { ReadArea } from "./read-area.js";
+import { NATIVE_ORDER, readVirtioHeader } from "./virtio-header.js";
+
+export const RING_BYTES = RING_SLOTS * RING_SLOT_BYTES;
+/** With the slot's own header, which is free once read, this makes up a frame's headroom. */
+export const RING_RESERVE = 16;
+
+/** Offsets in struct tpacket2_hdr, which begins with the status. */
+const LENGTH = 4;
+const CAPTURED_LENGTH = 8;
+const FRAME_OFFSET = 12;
+const VLAN_TCI = 24;
+const VLAN_TPID = 26;
+
+const OWNED_BY_KERNEL = 0;
+const OWNED_BY_US = 1;
+const COPY_IS_QUEUED = 2;
+const HAD_VLAN_TAG = 16;
+
+export class ReceiveRing {
+  readonly #addon: Addon;
+  readonly #fd: number;
+  readonly #memory: ArrayBuffer;
+  /** For Atomics, which order our reads and writes against the kernel's on another core. */
+  readonly #words: Int32Array;
+  readonly #frame: Frame;
+  readonly #largeFrames: ReadArea;
+  #firstLent = 0;
+  #lent = 0;
+  #lost = 0;
+
+  constructor(addon: Addon, fd: number, memory: ArrayBuffer) {
+    this.#addon = addon;
+    this.#fd = fd;
+    this.#memory = memory;
+    this.#words = new Int32Array(memory);
+    this.#frame = new Frame(new Uint8Array(memory));
+    this.#largeFrames = new ReadArea(addon, this.#frame, RING_BYTES);
+  }
+
+  receive(sink: FrameSink, budget: number): number {
+    let taken = 0;
+    for (; taken < budget && this.#lent < RING_SLOTS; taken++) {
+      const slot = slotOffset(this.#firstLent + this.#lent);
+      const status = Atomics.load(this.#words, slot >> 2);
+      if ((status & OWNED_BY_US) === 0) break;
+      const isLarge = (status & COPY_IS_QUEUED) !== 0;
+      if (isLarge && this.#largeFrames.isFull) break;
+      this.#lent++;
+      if (isLarge ? this.#readCopy() : this.#pointAt(slot)) {
+        if ((status & HAD_VLAN_TAG) !== 0) this.#restoreTag(slot);
+        sink.accept(this.#frame);
+      } else {
+        this.#lost++;
+      }
+    }
+    return taken;
+  }
+
+  release(): void {
+    for (; this.#lent > 0; this.#lent--) {
+      Atomics.store(this.#words, slotOffset(this.#firstLent) >> 2, OWNED_BY_KERNEL);
+      this.#firstLent = (this.#firstLent + 1) % RING_SLOTS;
+    }
+    this.#largeFrames.clear();
+  }
+
+  /** Frames that found the ring or the socket's buffer full, or were too large. */
+  losses(): number {
+    this.#lost += Math.max(0, this.#addon.takeRingDrops(this.#fd));
+    return this.#lost;
+  }
+
+  close(): void {
+    this.#addon.unmapRing(this.#memory);
+  }
+
+  #pointAt(slot: number): boolean {
+    const frame = this.#frame;
+    frame.floor = slot + LENGTH;
+    frame.ceiling = slot + RING_SLOT_BYTES;
+    frame.start = slot + frame.view.getUint16(slot + FRAME_OFFSET, NATIVE_ORDER);
+    frame.length = frame.view.getInt32(slot + CAPTURED_LENGTH, NATIVE_ORDER);
+    readVirtioHeader(frame);
+    return frame.length === frame.view.getInt32(slot + LENGTH, NATIVE_ORDER);
+  }
+
+  #readCopy(): boolean {
+    let length = this.#largeFrames.read(this.#fd);
+    // An interface that went down leaves an error, which one read reports in place of the frame.
+    if (length < 0) length = this.#largeFrames.read(this.#fd);
+    return length > 0 && length <= MAX_FRAME_BYTES;
+  }
+
+  /** The kernel moves the outer tag out of every frame, and into the slot's header. */
+  #restoreTag(slot: number): void {
+    const frame = this.#frame;
+    const { view } = frame;
+    frame.bytes.copyWithin(frame.start - 4, frame.start, frame.start + 12);
+    frame.start -= 4;
+    frame.length += 4;
+    view.setUint16(frame.start + 12, view.getUint16(slot + VLAN_TPID, NATIVE_ORDER));
+    view.setUint16(frame.start + 14, view.getUint16(slot + VLAN_TCI, NATIVE_ORDER));
+    if (frame.checksumStart !== 0) frame.checksumStart += 4;
+  }
+}
+
+function slotOffset(position: number): number {
+  return (position % RING_SLOTS) * RING_SLOT_BYTES;
+}

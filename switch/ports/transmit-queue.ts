@@ -1,0 +1,112 @@
+import type { Frame } from "../../src/packet/frame.js";
+import { finishOffloads, Gso, segmentHeaderLength } from "../../src/packet/offload.js";
+import type { Addon } from "../native/addon.js";
+import { MAX_FRAME_BYTES, TRANSMIT_BYTES, TRANSMIT_FRAMES } from "./limits.js";
+import { VIRTIO_HEADER_BYTES, writeVirtioHeader } from "./virtio-header.js";
+
+const ETHERNET_HEADER_BYTES = 14;
+/** Up to here a loop copies faster than `set`, and needs no view made for it. */
+const SHORT_COPY_BYTES = 256;
+
+/** Where a queue's frames go. */
+export interface Outlet {
+  fd: number;
+  isSocket: boolean;
+}
+
+/**
+ * Gathers one port's output for a single system call. A settled frame is sent from where it lies,
+ * so a frame that goes to many ports is copied by the kernel alone.
+ */
+export class TransmitQueue {
+  /** Frames that were queued, and that the kernel then refused. */
+  lost = 0;
+  readonly #addon: Addon;
+  readonly #outlet: Outlet;
+  readonly #onRefusal: () => void;
+  readonly #entries = new Uint32Array(4 * TRANSMIT_FRAMES);
+  /** Virtio headers, each followed by its frame if that had to be copied. */
+  readonly #own = new Uint8Array(TRANSMIT_BYTES);
+  readonly #view = new DataView(this.#own.buffer);
+  /** The buffer that this batch's settled frames lie in; `#own` until there is one. */
+  #borrowed: Uint8Array = this.#own;
+  #count = 0;
+  #used = 0;
+
+  constructor(addon: Addon, outlet: Outlet, onRefusal: () => void) {
+    this.#addon = addon;
+    this.#outlet = outlet;
+    this.#onRefusal = onRefusal;
+  }
+
+  /** False when the frame, or each of its segments, does not fit the link. */
+  add(frame: Frame, settled: boolean, mtu: number): boolean {
+    const headerLength = frame.gsoType === Gso.none ? 0 : segmentHeaderLength(frame);
+    const packetLength = headerLength === 0 ? frame.length : headerLength + frame.gsoSize;
+    if (!fitsLink(frame, Math.min(packetLength, frame.length), mtu)) return false;
+    if (frame.gsoType !== Gso.none && !kernelCanSegment(frame)) {
+      return finishOffloads(frame, this.#addSegment);
+    }
+    this.#append(frame, settled, headerLength);
+    return true;
+  }
+
+  flush(): void {
+    if (this.#count === 0) return;
+    const { fd, isSocket } = this.#outlet;
+    const refused = this.#addon.sendFrames(
+      fd,
+      isSocket,
+      this.#entries,
+      this.#count,
+      this.#own,
+      this.#borrowed,
+    );
+    this.#count = this.#used = 0;
+    this.#borrowed = this.#own;
+    if (refused === 0) return;
+    this.lost += refused;
+    this.#onRefusal();
+  }
+
+  readonly #addSegment = (segment: Frame): void => this.#append(segment, false, 0);
+
+  #append(frame: Frame, settled: boolean, headerLength: number): void {
+    const borrows = settled && (this.#borrowed === frame.bytes || this.#borrowed === this.#own);
+    const ownLength = VIRTIO_HEADER_BYTES + (borrows ? 0 : frame.length);
+    if (this.#count === TRANSMIT_FRAMES || this.#used + ownLength > TRANSMIT_BYTES) this.flush();
+
+    writeVirtioHeader(this.#view, this.#used, frame, headerLength);
+    if (borrows) this.#borrowed = frame.bytes;
+    else this.#copy(frame, this.#used + VIRTIO_HEADER_BYTES);
+    const entry = 4 * this.#count++;
+    this.#entries[entry] = this.#used;
+    this.#entries[entry + 1] = ownLength;
+    this.#entries[entry + 2] = borrows ? frame.start : 0;
+    this.#entries[entry + 3] = borrows ? frame.length : 0;
+    this.#used += ownLength;
+  }
+
+  #copy(frame: Frame, to: number): void {
+    const { view, start, length } = frame;
+    if (length > SHORT_COPY_BYTES) {
+      this.#own.set(frame.data(), to);
+      return;
+    }
+    let at = 0;
+    for (; at + 4 <= length; at += 4)
+      this.#view.setInt32(to + at, view.getInt32(start + at, true), true);
+    for (; at < length; at++) this.#view.setUint8(to + at, view.getUint8(start + at));
+  }
+}
+
+/** Linux allows four bytes beyond the MTU for an 802.1Q tag, but not for an 802.1ad one. */
+function fitsLink(frame: Frame, packetLength: number, mtu: number): boolean {
+  if (frame.length < ETHERNET_HEADER_BYTES || frame.length > MAX_FRAME_BYTES) return false;
+  const excess = packetLength - ETHERNET_HEADER_BYTES - mtu;
+  return excess <= 0 || (excess <= 4 && frame.view.getUint16(frame.start + 12) === 0x8100);
+}
+
+function kernelCanSegment(frame: Frame): boolean {
+  return frame.checksumStart !== 0;
+}

@@ -1,0 +1,71 @@
+// The least datapath, for testing ports alone: it joins the ports in its arguments two by two.
+// It prints each port's status as it changes, and obeys one JSON command a line.
+import { createInterface } from "node:readline";
+import { systemClock } from "../../dist/src/clock.js";
+import { silentLogger } from "../../dist/src/log.js";
+import { Frame, HEADROOM } from "../../dist/src/packet/frame.js";
+import { finishOffloads } from "../../dist/src/packet/offload.js";
+import { openPort } from "../../dist/switch/ports/open-port.js";
+
+const options = { clock: systemClock, log: silentLogger, busyPoll: "BUSY_POLL" in process.env };
+const ports = await Promise.all(process.argv.slice(2).map((spec) => openPort(spec, options)));
+const seen = ports.map(() => ({ frames: 0, gso: 0, cramped: 0, last: "" }));
+const say = (what) => console.log(JSON.stringify(what));
+let mode = "borrow";
+
+const forwarders = {
+  borrow: (frame, out) => out.send(frame, true),
+  copy: (frame, out) => out.send(frame, false),
+  finish: (frame, out) => finishOffloads(frame, (finished) => out.send(finished, false)),
+  /** Frames wear an 802.1ad tag on the ports whose names begin with "trunk". */
+  tag(frame, out) {
+    const growth = out.name.startsWith("trunk") ? 4 : -4;
+    frame.bytes.copyWithin(frame.start - growth, frame.start, frame.start + 12);
+    frame.start -= growth;
+    frame.length += growth;
+    if (frame.checksumStart) frame.checksumStart += growth;
+    if (growth > 0) frame.view.setUint32(frame.start + 12, 0x88a8_0007);
+    out.send(frame, true);
+  },
+};
+
+ports.forEach((port, index) => {
+  const out = ports[index ^ 1];
+  const sink = {
+    accept(frame) {
+      seen[index].frames++;
+      if (frame.gsoType) seen[index].gso++;
+      if (frame.start - frame.floor < HEADROOM) seen[index].cramped++;
+      if (frame.length < 200) seen[index].last = Buffer.from(frame.data()).toString("hex");
+      if (out) forwarders[mode](frame, out);
+    },
+  };
+  port.start({
+    service() {
+      const taken = port.receive(sink, 64);
+      out?.flush();
+      port.release();
+      return taken;
+    },
+    statusChanged: () => say({ port: port.name, ...port.status }),
+  });
+});
+
+const commands = {
+  mode: (name) => (mode = name),
+  state: () => ports.map((port, n) => ({ ...port.status, ...seen[n], lost: port.losses() })),
+  send(index, hex, count = 1) {
+    const frame = Frame.from(Buffer.from(hex, "hex"));
+    const queued = Array.from({ length: count }, () => ports[index].send(frame, false));
+    ports[index].flush();
+    return queued.every(Boolean);
+  },
+  close: (index) => ports[index].close(),
+};
+
+say({ ready: true });
+for await (const line of createInterface({ input: process.stdin })) {
+  const { id, name, args } = JSON.parse(line);
+  say({ id, result: commands[name](...args) });
+}
+for (const port of ports) port.close();
