@@ -1,4 +1,6 @@
 /** The contract between the agent and a datapath, modelled on LINC's gen_switch. */
+import type { Clock } from "../src/clock.js";
+import type { Logger } from "../src/log.js";
 import type {
   FlowMod,
   FlowRemoved,
@@ -30,6 +32,8 @@ import type {
   PortDescription,
   QueueConfig,
 } from "../src/openflow/structures.js";
+import type { Trace, TraceRequest } from "../src/openflow/trace.js";
+import type { Port } from "./ports/port.js";
 
 /** While a promise is pending, the agent takes no further request from that connection. */
 export type Awaitable<T> = T | Promise<T>;
@@ -50,7 +54,7 @@ export interface BackendEvents {
  * Each method returns its reply or throws an OpenFlowError, and one that throws has changed
  * nothing. The agent reads iterables a slice at a time, so flows may change between entries.
  */
-export interface Backend {
+export interface Backend extends Partial<BackendAbilities> {
   start(events: BackendEvents): Awaitable<void>;
   stop(): Awaitable<void>;
 
@@ -84,3 +88,28 @@ export interface Backend {
   meterConfigs(meterId: number): Awaitable<Iterable<Meter>>;
   meterFeatures(): Awaitable<MeterFeatures>;
 }
+
+/** Rates are in kbit/s. */
+export interface QueueSettings {
+  queueId: number;
+  minRate?: number;
+  maxRate?: number;
+}
+
+/** What OpenFlow has no message for. A backend may have any of these; they throw UserErrors. */
+export interface BackendAbilities {
+  /** The backend starts the port, and closes it in `removePort` or `stop`. */
+  addPort(portNo: number, port: Port, options?: { queues?: readonly QueueSettings[] }): void;
+  removePort(portNo: number): void;
+  /** While on, every frame goes to NORMAL. The flows are kept, but not consulted. */
+  setStandalone(on: boolean): void;
+  /** Follows a packet without sending it, and without touching a counter or a meter. */
+  trace(request: TraceRequest): Awaitable<Trace>;
+  /** Frames dropped, by reason. */
+  drops(): Awaitable<Record<string, number>>;
+  /** Lends `observe` each frame that a port receives or sends. Returns what ends that. */
+  tap(portNo: number, observe: (data: Uint8Array, direction: "in" | "out") => void): () => void;
+}
+
+/** The default export of a module named by `--backend`. */
+export type BackendFactory = (context: { clock: Clock; log: Logger }) => Awaitable<Backend>;

@@ -1,0 +1,25 @@
+/** The story of one packet's way through a pipeline. */
+import type { Action, Flow, GroupType } from "./structures.js";
+
+export interface TraceRequest {
+  inPort: number;
+  data: Uint8Array;
+  metadata?: bigint;
+  tunnelId?: bigint;
+}
+
+/** `depth` is how many groups enclose the step. */
+export type TraceStep = { depth: number } & (
+  | { type: "table"; tableId: number; flow?: Flow }
+  | { type: "meter"; meterId: number }
+  | { type: "actionSet" }
+  | { type: "action"; action: Action }
+  | { type: "group"; groupId: number; groupType: GroupType }
+  | { type: "bucket"; index: number }
+  | { type: "output"; portNo: number; data: Uint8Array }
+  | { type: "drop"; reason: string }
+);
+
+export interface Trace {
+  steps: TraceStep[];
+}
