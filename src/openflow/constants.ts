@@ -1,6 +1,8 @@
 /** The numbers of OpenFlow 1.3 that appear in decoded messages. */
 
 export const VERSION = 4;
+export const HEADER_BYTES = 8;
+export const MAX_MESSAGE_BYTES = 0xffff;
 
 export const PortNumber = {
   max: 0xffffff00,

@@ -86,8 +86,16 @@ export interface Masked<Value> {
   readonly mask: Value;
 }
 
+export type MatchValue = FieldValue | Masked<FieldValue>;
+
 export type Match = {
   [Name in FieldName]?: (typeof fields)[Name] extends { maskable: true }
     ? FieldValue<Name> | Masked<FieldValue<Name>>
     : FieldValue<Name>;
+} & {
+  /** OXMs outside OpenFlow 1.3, as another switch reported them. A decoded request has none. */
+  foreign?: Uint8Array;
 };
+
+/** In wire order: a field's index is its OXM number. */
+export const fieldNames = Object.keys(fields) as readonly FieldName[];

@@ -10,7 +10,9 @@ export type Action =
   | { type: "pushVlan" | "pushMpls" | "pushPbb" | "popMpls"; ethType: number }
   | { type: "setMplsTtl" | "setNwTtl"; ttl: number }
   | { type: "popVlan" | "popPbb" | "copyTtlOut" | "copyTtlIn" | "decMplsTtl" | "decNwTtl" }
-  | { type: "experimenter"; experimenter: number; data: Uint8Array };
+  | { type: "experimenter"; experimenter: number; data: Uint8Array }
+  /** A whole action outside OpenFlow 1.3, as another switch reported it. Never in a request. */
+  | { type: "foreign"; data: Uint8Array };
 
 /** A flow holds each kind of instruction at most once. They run in the order listed here. */
 export interface Instructions {
@@ -20,6 +22,8 @@ export interface Instructions {
   write?: readonly Action[];
   metadata?: { value: bigint; mask: bigint };
   goto?: number;
+  /** Instructions outside OpenFlow 1.3, as another switch reported them. Never in a request. */
+  foreign?: Uint8Array;
 }
 
 export interface Flow {
