@@ -2,25 +2,42 @@
 import { readFileSync } from "node:fs";
 import yargs from "yargs";
 import { hideBin } from "yargs/helpers";
-import { UserError } from "../src/user-error.js";
+import { packagePath } from "../src/package-path.js";
+import { printable } from "../src/printable.js";
+import { codeOf, UserError } from "../src/user-error.js";
+import { withFlagErrors } from "./flag-errors.js";
 
-const manifest = new URL("../../package.json", import.meta.url);
-const { version } = JSON.parse(readFileSync(manifest, "utf8")) as { version: string };
+const manifest = readFileSync(packagePath("package.json"), "utf8");
+const { version } = JSON.parse(manifest) as { version: string };
+const words = hideBin(process.argv);
+
+// A reader that has seen enough, like `head`, is no fault.
+process.stdout.on("error", (error: Error) => {
+  if (codeOf(error) === "EPIPE") process.exit();
+  exitWith(`cannot write the output: ${error.message}`);
+});
+
+function exitWith(message: string): never {
+  console.error(`banyan: ${message.split("\n").map(printable).join("\n")}`);
+  process.exit(1);
+}
 
 try {
   // Commands import their implementation only when run, so that each starts fast and small.
-  await yargs(hideBin(process.argv))
+  await withFlagErrors(yargs(words), words)
     .scriptName("banyan")
+    .usage("$0 <command>\n\nAn OpenFlow 1.3 switch, a multicast controller, and a lab for both.")
+    .completion("completion", "Print the shell completion script for bash or zsh")
+    .example("$0 lab ring:4", "A ring of four switches, with a prompt")
+    .example("$0 switch --help", "A command's flags and examples")
+    .example("source <($0 completion)", "Complete commands and flags with Tab")
     .version(version)
+    .alias("help", "h")
     .demandCommand(1, "name a command")
     .recommendCommands()
-    .strict()
-    .fail((message: string | null, error: Error | undefined) => {
-      throw message === null && error ? error : new UserError(`${message ?? ""} (see --help)`);
-    })
+    .wrap(Math.min(100, process.stdout.columns || 100))
     .parseAsync();
 } catch (error) {
   if (!(error instanceof UserError)) throw error;
-  console.error(`banyan: ${error.message}`);
-  process.exit(1);
+  exitWith(error.message);
 }

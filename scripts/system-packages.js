@@ -41,3 +41,15 @@ export const systemPackages = {
   "python3-os-ken": file("/usr/lib/python3/dist-packages/os_ken"),
   tcpdump: program("tcpdump"),
 };
+
+/** What building Banyan and running its lab take. */
+export const DEMO_PACKAGES = [
+  "gcc",
+  "libc6-dev",
+  "g++",
+  "make",
+  "python3",
+  "iproute2",
+  "ethtool",
+  "iputils-ping",
+];

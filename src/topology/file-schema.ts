@@ -7,7 +7,7 @@ import { parseIpv4 } from "../packet/addresses.js";
 import { UserError } from "../user-error.js";
 import { DEFAULT_PREFIX_LENGTH } from "./topology.js";
 
-const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 1;
 /** OFPP_MAX: the numbers above it are reserved. */
 const HIGHEST_PORT = 0xffffff00;
 

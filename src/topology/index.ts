@@ -9,6 +9,7 @@ import { generateTopology } from "./generate.js";
 import { generators } from "./generators.js";
 import type { Topology } from "./topology.js";
 
+export { formatTopology } from "./format.js";
 export type * from "./topology.js";
 
 /** Takes a file's path, a generator such as ring:4, or the name of a bundled topology. */
