@@ -1,13 +1,17 @@
 import type { OpenFlowError } from "../openflow/errors.js";
 import type { Message } from "../openflow/messages.js";
 
-/** `bytes` is the whole message as it arrived. Copy it, and any `data` in a message, to keep it. */
+/**
+ * `bytes` is the whole message as it arrived. It, and any `data` in a message, is a view that holds
+ * on to everything read with it: copy what you keep for long.
+ */
 export interface ChannelListener {
   message(message: Message, xid: number, bytes: Uint8Array): void;
   /** A well-framed message that does not decode. The channel stays open. */
   malformed(error: OpenFlowError, xid: number, bytes: Uint8Array): void;
   /** The channel is no longer congested. */
   drained(): void;
+  /** Called once, whichever side closed. */
   closed(reason: string): void;
 }
 

@@ -1,0 +1,155 @@
+import { once } from "node:events";
+import { lstat, unlink } from "node:fs/promises";
+import { connect, createServer, type AddressInfo, type Server, type Socket } from "node:net";
+import type { TLSSocket } from "node:tls";
+import { codeOf } from "../user-error.js";
+import { type Address, formatAddress, isLoopback, parsePassiveAddress } from "./address.js";
+import type { Channel } from "./channel.js";
+import type { ChannelOptions } from "./dial.js";
+import { HELLO_TIMEOUT_SECONDS, MAX_CONNECTIONS } from "./limits.js";
+import { greet, VersionMismatch } from "./socket-channel.js";
+import { describeSocketError, listenError } from "./socket-errors.js";
+import { requireTls } from "./tls.js";
+
+export interface ListenOptions extends ChannelOptions {
+  maxConnections?: number;
+}
+
+/** How near a peer is. Only "unix" has passed a check of file permissions. */
+export type Origin = "unix" | "loopback" | "network";
+
+export interface Listener {
+  /** The address to dial, with the real port when port 0 was asked for. */
+  readonly address: string;
+  /** Connections turned away: past the limit, or without a proper hello or certificate. */
+  readonly refused: number;
+  /** Stops listening, and closes every channel that it accepted. */
+  close(): Promise<void>;
+}
+
+/** Accepts connections, and hands on those that say hello. A failure to listen is a UserError. */
+export async function listen(
+  spelling: string,
+  options: ListenOptions,
+  onChannel: (channel: Channel, origin: Origin) => void,
+): Promise<Listener> {
+  const address = parsePassiveAddress(spelling);
+  const server = await createServerFor(spelling, address, options);
+  const listener = new SocketListener(server, address, options, onChannel);
+  try {
+    if (address.scheme === "unix") await removeStaleSocket(address.path);
+    await once(server.listen({ ...address, backlog: MAX_CONNECTIONS }), "listening");
+  } catch (error) {
+    throw listenError(spelling, error);
+  }
+  server.on("error", (error) => options.log.warn({ reason: error.message }, "cannot accept"));
+  return listener;
+}
+
+class SocketListener implements Listener {
+  refused = 0;
+  readonly #server: Server;
+  readonly #options: ListenOptions;
+  readonly #sockets = new Set<Socket>();
+  readonly #channels = new Set<Channel>();
+  #address: Address;
+  #unixPeers = 0;
+
+  constructor(
+    server: Server,
+    address: Address,
+    options: ListenOptions,
+    readonly onChannel: (channel: Channel, origin: Origin) => void,
+  ) {
+    this.#server = server;
+    this.#address = address;
+    this.#options = options;
+    server.maxConnections = options.maxConnections ?? MAX_CONNECTIONS;
+    server.on("listening", () => {
+      if (address.scheme === "unix") return;
+      this.#address = { ...address, port: (server.address() as AddressInfo).port };
+    });
+    server.on("connection", (socket) => {
+      this.#sockets.add(socket.once("close", () => this.#sockets.delete(socket)));
+    });
+    server.on(address.scheme === "ssl" ? "secureConnection" : "connection", (socket: Socket) => {
+      void this.#accept(socket);
+    });
+    server.on("drop", () => this.#refuse("warn", `over ${server.maxConnections} connections`));
+    server.on("tlsClientError", (error: Error, socket: TLSSocket) => {
+      socket.destroy();
+      // Node reports a peer that it rejected as one that hung up, and keeps the cause elsewhere.
+      const code = socket.authorizationError as unknown;
+      const cause = code ? { code, reason: code } : error;
+      this.#refuse(codeOf(cause) === "ECONNRESET" ? "debug" : "warn", describeSocketError(cause));
+    });
+  }
+
+  get address(): string {
+    return formatAddress(this.#address);
+  }
+
+  async close(): Promise<void> {
+    const closed = new Promise((resolve) => this.#server.close(resolve));
+    for (const channel of this.#channels) channel.close("shutting down");
+    for (const socket of this.#sockets) socket.destroy();
+    await closed;
+  }
+
+  async #accept(socket: Socket): Promise<void> {
+    const { peer, origin } = this.#identify(socket);
+    let channel: Channel;
+    try {
+      channel = await greet(socket, peer, this.#options, () => this.#channels.delete(channel));
+    } catch (error) {
+      // Probes of the port, such as Mininet's, are not worth a warning.
+      const level = error instanceof VersionMismatch ? "warn" : "debug";
+      this.#refuse(level, `${peer}: ${describeSocketError(error)}`);
+      return;
+    }
+    this.#channels.add(channel);
+    this.onChannel(channel, origin);
+  }
+
+  #identify(socket: Socket): { peer: string; origin: Origin } {
+    const { scheme } = this.#address;
+    if (scheme === "unix") return { peer: `${this.address}#${++this.#unixPeers}`, origin: "unix" };
+    const { remoteAddress: host = "unknown", remotePort: port = 0 } = socket;
+    const origin = isLoopback(host) ? "loopback" : "network";
+    return { peer: formatAddress({ scheme, host, port }), origin };
+  }
+
+  #refuse(level: "debug" | "warn", reason: string): void {
+    this.refused++;
+    this.#options.log[level]({ listener: this.address, reason }, "refused a connection");
+  }
+}
+
+async function createServerFor(
+  spelling: string,
+  address: Address,
+  options: ListenOptions,
+): Promise<Server> {
+  const common = { allowHalfOpen: true, noDelay: true };
+  if (address.scheme !== "ssl") return createServer(common);
+  const tls = await import("node:tls");
+  return tls.createServer({
+    ...common,
+    ...requireTls(spelling, options.tls),
+    requestCert: true,
+    rejectUnauthorized: true,
+    handshakeTimeout: HELLO_TIMEOUT_SECONDS * 1000,
+  });
+}
+
+/** Clears what a killed process left behind, but neither a live socket nor any other file. */
+async function removeStaleSocket(path: string): Promise<void> {
+  const file = await lstat(path).catch(() => undefined);
+  if (!file) return;
+  if (!file.isSocket())
+    throw new Error("a file that is not a socket is there; choose another path");
+  const probe = connect({ path });
+  const failure = await once(probe, "connect").then(() => undefined, codeOf);
+  probe.destroy();
+  if (failure === "ECONNREFUSED") await unlink(path);
+}
