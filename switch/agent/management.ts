@@ -1,0 +1,138 @@
+/** Serves Banyan's own requests, and decides who may make them. */
+import { parseActiveAddress } from "../../src/channel/address.js";
+import type { Clock } from "../../src/clock.js";
+import { OpenFlowError } from "../../src/openflow/errors.js";
+import {
+  BANYAN_EXPERIMENTER,
+  type Call,
+  type CallName,
+  type ControllerStatus,
+  decodeCall,
+  encodeCapturedFrame,
+  encodeOutcome,
+  type Outcome,
+} from "../../src/openflow/management.js";
+import type { MultipartReply } from "../../src/openflow/messages.js";
+import type { ExperimenterData } from "../../src/openflow/statistics.js";
+import { UserError } from "../../src/user-error.js";
+import type { Awaitable, Backend } from "../backend.js";
+import { MAX_CAPTURES } from "./limits.js";
+import type { Answer, Session } from "./session.js";
+
+/** What only the code around an agent can do. Each method refuses with a UserError. */
+export interface Administration {
+  addPort(spec: string, portNo?: number): Promise<number>;
+  removePort(portNo: number): Awaitable<void>;
+  addController(target: string): Awaitable<void>;
+  removeController(target: string): Awaitable<void>;
+  controllers(): ControllerStatus[];
+}
+
+interface Context {
+  backend: Backend;
+  clock: Clock;
+  administration?: Administration;
+  session: Session;
+  xid: number;
+}
+
+const OPEN_TO_SLAVES: readonly CallName[] = ["trace", "drops", "controllers"];
+/** A capture shows no more than packet-ins could. */
+const OPEN_TO_NETWORK: readonly CallName[] = ["trace", "drops", "capture"];
+
+export function refuseExperimenter({ experimenter }: ExperimenterData): never {
+  const ours = experimenter === BANYAN_EXPERIMENTER;
+  throw new OpenFlowError(ours ? "BAD_REQUEST.BAD_EXP_TYPE" : "BAD_REQUEST.BAD_EXPERIMENTER");
+}
+
+export async function manage(body: ExperimenterData, context: Context): Promise<Answer> {
+  const call = decodeCall(body);
+  try {
+    authorize(call, context.session);
+    if (call.name !== "capture") {
+      return reply(call.name, { result: (await perform(call, context)) ?? {} });
+    }
+    capture(call.request.portNo, context);
+    return undefined;
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    return reply(call.name, { error: error.message });
+  }
+}
+
+/**
+ * A controller rules the packets, not the machine. Any local user can reach a loopback port, so
+ * whatever names a file is left to those whom a Unix socket's permissions let in.
+ */
+function authorize(call: Call, { role, origin }: Session): void {
+  if (role === "slave" && !OPEN_TO_SLAVES.includes(call.name)) {
+    throw new OpenFlowError("BAD_REQUEST.IS_SLAVE");
+  }
+  if (origin === "network" && !OPEN_TO_NETWORK.includes(call.name)) {
+    throw new UserError(
+      "ports and controllers are managed from the switch's own machine: use a --listen address there",
+    );
+  }
+  if (origin !== "unix" && namesFile(call)) {
+    throw new UserError("a request that names a file must come through --listen punix:PATH");
+  }
+}
+
+function namesFile({ name, request }: Call): boolean {
+  if (name === "addPort") return !/^((tap|pcap):)?[^:/]+$/.test(request.spec);
+  return name === "addController" && parseActiveAddress(request.target).scheme === "unix";
+}
+
+async function perform(
+  { name, request }: Exclude<Call, { name: "capture" }>,
+  { backend, administration }: Context,
+): Promise<unknown> {
+  if (name === "trace") return backend.trace ? backend.trace(request) : unable("trace packets");
+  if (name === "drops") return backend.drops ? backend.drops() : unable("count drops");
+  if (!administration) return unable("change its ports and controllers");
+  switch (name) {
+    case "addPort":
+      return { portNo: await administration.addPort(request.spec, request.portNo) };
+    case "removePort":
+      return administration.removePort(request.portNo);
+    case "addController":
+      return administration.addController(request.target);
+    case "removeController":
+      return administration.removeController(request.target);
+    case "controllers":
+      return administration.controllers();
+  }
+}
+
+function capture(portNo: number, { backend, clock, session, xid }: Context): void {
+  const { channel } = session;
+  if (!backend.tap) unable("capture");
+  if (session.captures >= MAX_CAPTURES) {
+    throw new UserError(`a connection may run ${MAX_CAPTURES} captures: open another`);
+  }
+  let missed = 0;
+  const stop = backend.tap(portNo, (data, direction) => {
+    if (channel.congested) {
+      missed++;
+      return;
+    }
+    const frame = encodeCapturedFrame({ time: clock.wallTime(), direction, missed, data });
+    channel.send(part(frame, true), xid);
+  });
+  session.captures++;
+  session.cleanups.push(stop);
+  channel.send(part(encodeOutcome("capture", { result: {} })[0], true), xid);
+}
+
+function unable(what: string): never {
+  throw new UserError(`this switch's backend cannot ${what}`);
+}
+
+function reply(name: CallName, outcome: Outcome): Answer {
+  const bodies = encodeOutcome(name, outcome);
+  return bodies.map((body, index) => part(body, index < bodies.length - 1)).values();
+}
+
+function part(body: ExperimenterData, more: boolean): MultipartReply {
+  return { type: "multipartReply", kind: "experimenter", more, body };
+}

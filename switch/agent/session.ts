@@ -1,0 +1,135 @@
+import type { Channel, ChannelListener } from "../../src/channel/channel.js";
+import { refusal } from "../../src/channel/refusal.js";
+import type { Origin } from "../../src/channel/sockets.js";
+import type { Clock } from "../../src/clock.js";
+import type { Logger } from "../../src/log.js";
+import { OpenFlowError } from "../../src/openflow/errors.js";
+import type { Message, MultipartReply, Role } from "../../src/openflow/messages.js";
+import type { Awaitable } from "../backend.js";
+import { DEFAULT_MASKS } from "./async-filter.js";
+import type { AgentCounters } from "./counters.js";
+import { Reassembly } from "./reassembly.js";
+
+const ERROR_TYPE = 1;
+
+/** No reply, one reply, or the parts of a long one, made as they are needed. */
+export type Answer = Message | Iterator<MultipartReply> | undefined;
+
+export interface SessionHost {
+  clock: Clock;
+  log: Logger;
+  counters: AgentCounters;
+  serve(session: Session, request: Message, xid: number): Awaitable<Answer>;
+}
+
+/** One connection. It serves requests strictly in turn, which is all that a barrier needs. */
+export class Session implements ChannelListener {
+  role: Role = "equal";
+  masks = DEFAULT_MASKS;
+  captures = 0;
+  /** Each is called when the connection closes. */
+  readonly cleanups: ((reason: string) => void)[] = [];
+  readonly #host: SessionHost;
+  readonly #reassembly = new Reassembly();
+  #onDrained: (() => void) | undefined;
+  #open = true;
+
+  constructor(
+    readonly channel: Channel,
+    readonly origin: Origin,
+    host: SessionHost,
+  ) {
+    this.#host = host;
+  }
+
+  message(message: Message, xid: number, bytes: Uint8Array): void {
+    this.#host.counters.requests++;
+    try {
+      const request =
+        message.type === "multipartRequest"
+          ? this.#reassembly.add(message, xid, bytes.length)
+          : message;
+      const answer = request && this.#host.serve(this, request, xid);
+      if (answer instanceof Promise) void this.#sendLater(answer, xid, bytes);
+      else if (answer) this.#send(answer, xid, bytes);
+    } catch (error) {
+      this.#refuse(error, xid, bytes);
+    }
+  }
+
+  malformed(error: OpenFlowError, xid: number, bytes: Uint8Array): void {
+    // Answering an error with an error could go on for ever.
+    if (bytes[1] !== ERROR_TYPE) this.#refuse(error, xid, bytes);
+  }
+
+  drained(): void {
+    const task = this.#onDrained;
+    this.#onDrained = undefined;
+    task?.();
+  }
+
+  closed(reason: string): void {
+    this.#open = false;
+    this.drained();
+    for (const cleanup of this.cleanups.splice(0)) cleanup(reason);
+  }
+
+  async #sendLater(pending: Promise<Answer>, xid: number, bytes: Uint8Array): Promise<void> {
+    this.channel.pause();
+    try {
+      const answer = await pending;
+      this.channel.resume();
+      if (answer) this.#send(answer, xid, bytes);
+    } catch (error) {
+      this.channel.resume();
+      this.#refuse(error, xid, bytes);
+    }
+  }
+
+  #send(answer: NonNullable<Answer>, xid: number, bytes: Uint8Array): void {
+    if ("type" in answer) this.channel.send(answer, xid);
+    else if (this.#sendPart(answer, xid, bytes)) {
+      this.channel.pause();
+      this.#sendRest(answer, xid, bytes);
+    }
+  }
+
+  /** One part a turn, and none while the peer lags, so a dump neither stalls nor swells us. */
+  #sendRest(parts: Iterator<MultipartReply>, xid: number, bytes: Uint8Array): void {
+    const next = (): void => {
+      if (!this.#open) parts.return?.();
+      else if (this.#sendPart(parts, xid, bytes)) this.#sendRest(parts, xid, bytes);
+      else this.channel.resume();
+    };
+    if (this.channel.congested) this.#onDrained = next;
+    else this.#host.clock.soon(next);
+  }
+
+  /** Returns whether more parts follow. */
+  #sendPart(parts: Iterator<MultipartReply>, xid: number, bytes: Uint8Array): boolean {
+    try {
+      const part = parts.next();
+      if (part.done) return false;
+      this.channel.send(part.value, xid);
+      return part.value.more;
+    } catch (error) {
+      this.#refuse(error, xid, bytes);
+      return false;
+    }
+  }
+
+  #refuse(thrown: unknown, xid: number, bytes: Uint8Array): void {
+    const { log, counters } = this.#host;
+    const { peer } = this.channel;
+    const error = isOpenFlowError(thrown) ? thrown : new OpenFlowError("BAD_REQUEST.EPERM");
+    if (error !== thrown) log.error({ peer, err: thrown }, "a request failed inside the switch");
+    else log.info({ peer, xid, error: error.message }, "refused a request");
+    counters.errors.set(error.reason, (counters.errors.get(error.reason) ?? 0) + 1);
+    this.channel.send(refusal(error, bytes), xid);
+  }
+}
+
+/** By name, because a loaded backend may import its own copy of this package. */
+function isOpenFlowError(error: unknown): error is OpenFlowError {
+  return error instanceof Error && error.name === "OpenFlowError";
+}
