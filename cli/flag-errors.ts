@@ -3,63 +3,76 @@ import type { Arguments, Argv } from "yargs";
 import { closest } from "../src/suggest.js";
 import { UserError } from "../src/user-error.js";
 
-/** The flags of the command being parsed. yargs has this method, but its types leave it out. */
-interface Introspectable {
-  getOptions(): { key: object; array: string[]; alias: Partial<Record<string, string[]>> };
+/** The flags of the command being parsed. */
+interface Flags {
+  key: object;
+  array: string[];
+  boolean: string[];
+  alias: Partial<Record<string, string[]>>;
 }
 
 const SEE_HELP = "see --help";
 
+/** yargs's messages, and ours for the same mistakes. */
+const REWORDINGS: [RegExp, string][] = [
+  [/^Invalid values: Argument: (.*?), Given: (.*?), Choices:/, "--$1 cannot be $2: use one of"],
+  [/^Not enough arguments following: (.*)/, `--$1 needs a value: ${SEE_HELP}`],
+  [/^Not enough non-option arguments.*/, `an argument is missing: ${SEE_HELP}`],
+  [/^Did you mean (.*)\?/, 'no such command: did you mean "$1"?'],
+];
+
 export function withFlagErrors<T>(parser: Argv<T>, words: string[]): Argv<T> {
-  const flags = parser as unknown as Introspectable;
+  // yargs has this method, but its types leave it out.
+  const flags = (): Flags => (parser as unknown as { getOptions(): Flags }).getOptions();
+  const typed = words.map((word) => word.split("=")[0]);
   return parser
     .strict()
     .detectLocale(false)
     .parserConfiguration({ "dot-notation": false })
-    .middleware((values) => checkValues(values, flags, words), true)
+    .middleware((values) => checkValues(values, flags(), typed), true)
     .fail((message: string | null, error: Error | undefined) => {
       if (error && (message === null || error instanceof UserError)) throw error;
-      throw new UserError(reword(message ?? "", flags, words));
+      throw new UserError(reword(message ?? "", flags(), typed));
     });
 }
 
-/** yargs itself lets through a repeated flag as a list, a word as NaN, and no value as "". */
-function checkValues(values: Arguments, flags: Introspectable, words: string[]): void {
-  const { key, array, alias } = flags.getOptions();
-  for (const name of Object.keys(key)) {
-    const given = [values[name]].flat();
-    const repeatable = [name, ...(alias[name] ?? [])].some((other) => array.includes(other));
-    if (given.length > 1 && !repeatable) {
-      throw new UserError(`--${name} was given ${given.length} times: give it once`);
+/** yargs itself lets through a repeated flag as a list or a sum, a word as NaN, and no value. */
+function checkValues(values: Arguments, flags: Flags, typed: string[]): void {
+  for (const name of Object.keys(flags.key)) {
+    const names = [name, ...(flags.alias[name] ?? [])];
+    const times = typed.filter((word) => names.some((other) => spells(word, other))).length;
+    if (times === 0 || flags.boolean.includes(name)) continue;
+    if (times > 1 && !flags.array.includes(name)) {
+      throw new UserError(`--${name} was given ${times} times: give it once`);
     }
+    const given = [values[name]].flat();
     if (given.includes(NaN)) throw new UserError(`--${name} takes a number: ${SEE_HELP}`);
-    if (given.includes("") && words.includes(`--${name}`)) {
+    if (given.includes("") || given.includes(undefined)) {
       throw new UserError(`--${name} needs a value: ${SEE_HELP}`);
     }
   }
 }
 
-function reword(message: string, flags: Introspectable, words: string[]): string {
-  const unknown = /^Unknown arguments?: ([^,]*)/.exec(message)?.[1];
-  if (unknown === undefined) {
-    const line = message
-      .replace(/\s*\n\s*/g, " ")
-      .replace(
-        /^Invalid values: Argument: (.*?), Given: (.*?), Choices:/,
-        "--$1 cannot be $2: use one of",
-      )
-      .replace(/^Not enough arguments following: (.*)/, "--$1 needs a value")
-      .replace(/^Not enough non-option arguments.*/, "an argument is missing")
-      .replace(/^Did you mean (.*)\?/, 'no such command: did you mean "$1"?');
-    return `${line} (${SEE_HELP})`;
-  }
-  const flag = words.map((word) => word.split("=")[0]).find((word) => isFlagFor(unknown, word));
-  if (flag === undefined) return `unexpected argument "${unknown}": ${SEE_HELP}`;
-  const meant = closest(unknown, Object.keys(flags.getOptions().key));
-  return `unknown flag ${flag}: ${meant === undefined ? SEE_HELP : `did you mean --${meant}?`}`;
+function spells(word: string, name: string): boolean {
+  const dashed = word.replace(/(?<=[a-z])[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
+  return [`--${name}`, `--no-${name}`, `-${name}`].some((flag) => [word, dashed].includes(flag));
 }
 
-function isFlagFor(name: string, word: string): boolean {
-  if (word.startsWith("--")) return [`--${name}`, `--no-${name}`].includes(word);
-  return word.startsWith("-") && name.length === 1 && word.includes(name);
+function reword(message: string, flags: Flags, typed: string[]): string {
+  const line = message.replace(/\s*\n\s*/g, " ");
+  const unknown = /^Unknown arguments?: ([^,]*)/.exec(line)?.[1];
+  if (unknown !== undefined) return describeUnknown(unknown, flags, typed);
+  const rewording = REWORDINGS.find(([pattern]) => pattern.test(line));
+  return rewording ? line.replace(...rewording) : `${line}: ${SEE_HELP}`;
+}
+
+function describeUnknown(name: string, flags: Flags, typed: string[]): string {
+  if (typed.includes(name)) return `unexpected argument "${name}": ${SEE_HELP}`;
+  // Otherwise it is a letter of a word with one dash, such as -dpid.
+  const flag =
+    typed.find((word) => spells(word, name)) ?? typed.find((word) => /^-\w\w/.test(word));
+  const known = Object.keys(flags.key).filter((key) => key.length > 1);
+  const meant = closest(flag ?? name, known);
+  const cure = meant === undefined ? SEE_HELP : `did you mean --${meant}?`;
+  return `unknown flag ${flag ?? name}: ${cure}`;
 }

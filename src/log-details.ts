@@ -2,6 +2,9 @@ import { MAX_DETAIL_DEPTH, MAX_DETAIL_ITEMS, MAX_TEXT_LENGTH } from "./log-limit
 import { printable } from "./printable.js";
 import { UserError } from "./user-error.js";
 
+/** Fields that pino writes itself. */
+const RESERVED = ["level", "time", "msg"];
+
 export function safeText(text: string): string {
   return printable(text.length > MAX_TEXT_LENGTH ? `${text.slice(0, MAX_TEXT_LENGTH)}…` : text);
 }
@@ -9,7 +12,9 @@ export function safeText(text: string): string {
 /** A bounded copy of `details` that JSON can hold and a terminal can show. */
 export function safeDetails(details: object, depth = 0): Record<string, unknown> {
   const entries = Object.entries(details).slice(0, MAX_DETAIL_ITEMS);
-  return Object.fromEntries(entries.map(([key, value]) => [safeText(key), safe(value, depth + 1)]));
+  const safeKey = (key: string): string =>
+    depth === 0 && RESERVED.includes(key) ? `${key}_` : safeText(key);
+  return Object.fromEntries(entries.map(([key, value]) => [safeKey(key), safe(value, depth + 1)]));
 }
 
 function safe(value: unknown, depth: number): unknown {
