@@ -5,11 +5,14 @@ import { hideBin } from "yargs/helpers";
 import { packagePath } from "../src/package-path.js";
 import { printable } from "../src/printable.js";
 import { codeOf, UserError } from "../src/user-error.js";
+import { completionCommand } from "./commands/completion.js";
+import { mininetCommand } from "./commands/mininet.js";
 import { withFlagErrors } from "./flag-errors.js";
 
 const manifest = readFileSync(packagePath("package.json"), "utf8");
 const { version } = JSON.parse(manifest) as { version: string };
 const words = hideBin(process.argv);
+const parser = withFlagErrors(yargs(words), words);
 
 // A reader that has seen enough, like `head`, is no fault.
 process.stdout.on("error", (error: Error) => {
@@ -24,13 +27,13 @@ function exitWith(message: string): never {
 
 try {
   // Commands import their implementation only when run, so that each starts fast and small.
-  await withFlagErrors(yargs(words), words)
+  await parser
     .scriptName("banyan")
     .usage("$0 <command>\n\nAn OpenFlow 1.3 switch, a multicast controller, and a lab for both.")
-    .completion("completion", "Print the shell completion script for bash or zsh")
+    .command(mininetCommand)
+    .command(completionCommand(parser))
     .example("$0 lab ring:4", "A ring of four switches, with a prompt")
     .example("$0 switch --help", "A command's flags and examples")
-    .example("source <($0 completion)", "Complete commands and flags with Tab")
     .version(version)
     .alias("help", "h")
     .demandCommand(1, "name a command")

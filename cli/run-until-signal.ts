@@ -6,6 +6,8 @@ const STOP_DEADLINE_MS = 1_700;
 
 export interface Stoppable {
   stop(): Promise<void> | void;
+  /** Resolves if the service runs out of work by itself. */
+  finished?: Promise<void>;
 }
 
 /** Starts a service, stops it at SIGTERM or SIGINT (even one sent while it starts), and exits. */
@@ -18,7 +20,7 @@ export async function runUntilSignal(start: () => Promise<Stoppable> | Stoppable
 
   const serve = async (): Promise<void> => {
     const service = await start();
-    await signalled;
+    await Promise.race([signalled, service.finished ?? signalled]);
     await service.stop();
   };
   const giveUp = async (): Promise<void> => {
@@ -27,5 +29,5 @@ export async function runUntilSignal(start: () => Promise<Stoppable> | Stoppable
     throw new UserError(`still not stopped after ${STOP_DEADLINE_MS} ms: exiting anyway`);
   };
   await Promise.race([serve(), giveUp()]);
-  process.exit(0);
+  process.exit();
 }

@@ -114,6 +114,8 @@ export function formatPath(path: Path): string {
 }
 
 function parseSyntax(text: string): SyntaxNode {
+  const fence = text.search(/^```/m);
+  if (fence >= 0) throw new SyntaxFault(fence, "this is a Markdown fence: remove the ``` lines");
   const bare = withoutComments(text);
   if (!/^\s*[{[]/.test(bare)) return parseYamlSyntax(text);
   try {

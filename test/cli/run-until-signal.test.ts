@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { PROJECT_ROOT, spawnProgram } from "../support/cli.js";
 
-async function signalled(start: string, signal: NodeJS.Signals) {
+function serve(start: string) {
   const source = `
     import { runUntilSignal } from "./dist/cli/run-until-signal.js";
     await runUntilSignal(async () => {
@@ -10,7 +10,11 @@ async function signalled(start: string, signal: NodeJS.Signals) {
       ${start}
     });`;
   const words = [process.execPath, "--input-type=module", "-e", source];
-  const program = spawnProgram(words, { cwd: PROJECT_ROOT });
+  return spawnProgram(words, { cwd: PROJECT_ROOT });
+}
+
+async function signalled(start: string, signal: NodeJS.Signals) {
+  const program = serve(start);
   await program.waitForOutput(/starting/);
   return program.stop(signal);
 }
@@ -36,4 +40,11 @@ test.concurrent("a service that never stops cannot keep the process alive", asyn
   );
   expect(code).toBe(1);
   expect(stderr).toContain("still not stopped");
+});
+
+test.concurrent("a service that runs out of work is stopped without a signal", async () => {
+  const { exited } = serve(
+    'return { finished: Promise.resolve(), stop: () => console.log("stopped") };',
+  );
+  expect(await exited).toMatchObject({ code: 0, stdout: "starting\nstopped\n" });
 });

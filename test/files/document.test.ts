@@ -80,6 +80,7 @@ test.each([
   ["ports:\n\t- number: 1", "f:2: not valid YAML: indent with spaces"],
   ["dpid: 1\n---\ndpid: 2", "f:2: not valid YAML: keep one document"],
   ["ports: &a [*a]", "f:1: define &a before using *a"],
+  ["```yaml\ndpid: 1\n```", "f:1: this is a Markdown fence"],
   ["just words", "f:1: the file must be a map"],
   ['"a\\nb\\e": 1', 'f:1: unknown key "a\\nb\\u001b"'],
 ])("%j is refused with its line", (text, message) => {

@@ -1,0 +1,204 @@
+"""Banyan's switch and controller as Mininet nodes, for `mn` and for Python scripts."""
+
+import contextlib
+import json
+import os
+import shlex
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+from mininet.node import Controller, Switch
+
+PACKAGE = Path(__file__).resolve().parents[2]
+# Leaves room for the tags that a bypass adds to a full-size frame.
+TRUNK_MTU = 1600
+# Where `ovs-ofctl dump-flows s1` looks for a switch called s1.
+OVS_SOCKETS = Path(os.environ.get("OVS_RUNDIR", "/var/run/openvswitch"))
+START_TIMEOUT_SECONDS = 60
+STOP_TIMEOUT_SECONDS = 5
+
+
+def banyan_command():
+    """The words that run the `banyan` this file came with."""
+    # sudo resets PATH, but a global install lies in PREFIX/lib/node_modules, beside PREFIX/bin.
+    prefix = PACKAGE.parent.parent.parent
+    node = shutil.which("node", path=prefix / "bin") or shutil.which("node")
+    if node is None:
+        raise RuntimeError('Node.js is not on PATH: start Mininet with sudo env "PATH=$PATH" mn')
+    return [node, str(PACKAGE / "dist/cli/main.js")]
+
+
+def accepts_connections(family, address):
+    with socket.socket(family) as probe:
+        return probe.connect_ex(address) == 0
+
+
+class Daemon:
+    """A `banyan` command running on a node, with its log in /tmp/NAME.log as Mininet's have."""
+
+    def __init__(self, node, arguments):
+        self.name = node.name
+        self.log = Path(tempfile.gettempdir(), f"{node.name}.log")
+        self.log.unlink(missing_ok=True)
+        # It must not outlive a Mininet that crashes.
+        command = ["setpriv", "--pdeathsig", "TERM", *banyan_command(), *arguments]
+        with self.log.open("x") as log:
+            self.process = node.popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+
+    def check_running(self):
+        if self.process.poll() is not None:
+            # Mininet's clean-up deletes the log, so its last line is quoted.
+            lines = self.log.read_text().splitlines() or ["it wrote nothing"]
+            raise RuntimeError(f"{self.name} has exited: {lines[-1]}")
+
+    def wait_until(self, is_ready):
+        deadline = time.monotonic() + START_TIMEOUT_SECONDS
+        while not is_ready():
+            self.check_running()
+            if time.monotonic() > deadline:
+                raise RuntimeError(f"{self.name} did not start in {START_TIMEOUT_SECONDS} s")
+            time.sleep(0.05)
+
+    def stop(self):
+        self.process.terminate()
+        try:
+            self.process.wait(STOP_TIMEOUT_SECONDS)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()
+
+
+class BanyanSwitch(Switch):
+    """One `banyan switch` process. `opts` holds any further flags for it."""
+
+    def __init__(self, name, failMode="secure", **params):
+        super().__init__(name, **params)
+        self.failMode = failMode
+        self.daemon = None
+        self.folder = None
+        self.has_controllers = False
+
+    @property
+    def socket_path(self):
+        return Path(self.folder.name, "control.sock")
+
+    @property
+    def ovs_alias(self):
+        return OVS_SOCKETS / f"{self.name}.mgmt"
+
+    def start(self, controllers):
+        self.stop(deleteIntfs=False)
+        self.folder = tempfile.TemporaryDirectory(prefix=f"banyan-{self.name}-")
+        self.has_controllers = bool(controllers)
+        flags = ["--dpid", f"0x{self.dpid}", "--fail-mode", self.failMode]
+        flags += ["--listen", f"punix:{self.socket_path}"]
+        if self.listenPort:
+            flags += ["--listen", f"ptcp:{self.listenPort}:127.0.0.1"]
+        for controller in controllers:
+            flags += ["--controller", f"{controller.protocol}:{controller.IP()}:{controller.port}"]
+        for intf in self.intfList():
+            if self.ports[intf] and not intf.IP():
+                self.prepare(intf)
+                flags += ["--port", f"{self.ports[intf]}={intf}"]
+        self.daemon = Daemon(self, ["switch", *flags, *shlex.split(self.opts)])
+        with contextlib.suppress(OSError):
+            # A dangling link is what a crashed run leaves. Anything else is not ours.
+            if not self.ovs_alias.exists():
+                self.ovs_alias.unlink(missing_ok=True)
+                self.ovs_alias.symlink_to(self.socket_path)
+
+    @classmethod
+    def batchStartup(cls, switches):
+        """Mininet calls this once it has started them all, so they start side by side."""
+        for switch in switches:
+            switch.wait_until_listening()
+        return switches
+
+    def wait_until_listening(self):
+        self.daemon.wait_until(self.socket_path.exists)
+
+    def prepare(self, intf):
+        # Otherwise the kernel solicits routers from the switch's own ports, like a host.
+        self.cmd(f"echo 1 > /proc/sys/net/ipv6/conf/{intf}/disable_ipv6")
+        ends = [intf.link.intf1, intf.link.intf2] if intf.link else []
+        if ends and all(isinstance(end.node, Switch) for end in ends):
+            for end in ends:
+                end.cmd(f"[ $(cat /sys/class/net/{end}/mtu) -ge {TRUNK_MTU} ] ||",
+                        f"ip link set dev {end} mtu {TRUNK_MTU}")
+        self.cmd(f"ip link set dev {intf} up")
+
+    def stop(self, deleteIntfs=True):
+        if self.daemon:
+            self.daemon.stop()
+            self.daemon = None
+            if os.path.realpath(self.ovs_alias) == os.path.realpath(self.socket_path):
+                self.ovs_alias.unlink()
+            self.folder.cleanup()
+        super().stop(deleteIntfs)
+
+    def dpctl(self, *args):
+        """Runs `banyan ctl`. Like ovs-ofctl's, the arguments pass through the switch's shell."""
+        if not self.daemon:
+            return f"{self.name} is stopped\n"
+        self.wait_until_listening()
+        target = shlex.quote(f"unix:{self.socket_path}")
+        return self.cmd(shlex.join(banyan_command()), "ctl", *args[:1], target, *args[1:])
+
+    def connected(self):
+        if not self.daemon:
+            return False
+        self.wait_until_listening()
+        self.daemon.check_running()
+        if self.failMode == "standalone" or not self.has_controllers:
+            return True
+        command = [*banyan_command(), "ctl", "controllers", f"unix:{self.socket_path}", "--json"]
+        reply = subprocess.run(command, capture_output=True, check=False)
+        return reply.returncode == 0 and any(c["connected"] for c in json.loads(reply.stdout))
+
+    def attach(self, intf):
+        intf = self.intf(str(intf))
+        self.prepare(intf)
+        self.dpctl("add-port", f"{self.ports[intf]}={intf}")
+
+    def detach(self, intf):
+        self.dpctl("del-port", str(self.ports[self.intf(str(intf))]))
+
+
+class BanyanController(Controller):
+    """One `banyan controller` process. `opts` holds any further flags for it."""
+
+    def __init__(self, name, app=None, http=None, opts="", **params):
+        self.flags = shlex.split(opts)
+        self.flags += ["--app", app] if app else []
+        self.flags += ["--http", str(http)] if http else ["--no-http"]
+        self.daemon = None
+        super().__init__(name, **params)
+
+    def is_listening(self):
+        return accepts_connections(socket.AF_INET, (self.ip, self.port))
+
+    def checkListening(self):
+        if self.is_listening():
+            raise RuntimeError(
+                f"port {self.port} is in use: stop that controller, or choose --controller remote"
+            )
+
+    def start(self):
+        # With --innamespace the switches come in over a control network, not over loopback.
+        host = "0.0.0.0" if self.intfs else self.ip
+        address = f"p{self.protocol}:{self.port}:{host}"
+        self.daemon = Daemon(self, ["controller", "--listen", address, *self.flags])
+        self.daemon.wait_until(self.is_listening)
+
+    def stop(self, *_args, **_kwargs):
+        if self.daemon:
+            self.daemon.stop()
+            self.daemon = None
+
+    @classmethod
+    def isAvailable(cls):
+        return True
