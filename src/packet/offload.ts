@@ -8,6 +8,13 @@ import {
   writeSctpChecksum,
 } from "./checksum.js";
 import { Frame, HEADROOM, MIN_FRAME_BYTES } from "./frame.js";
+import {
+  innerIpOffset,
+  ipHeaderEnd,
+  ipOffset,
+  ipProtocol,
+  transportOffset,
+} from "./offload-layout.js";
 
 /** Values of `Frame.gsoType`. `ecn` is a flag on the TCP types. */
 export const Gso = { none: 0, tcp4: 1, tcp6: 4, udp: 5, ecn: 0x80 } as const;
@@ -18,6 +25,8 @@ const TCP_CHECKSUM_OFFSET = 16;
 const UDP_CHECKSUM_OFFSET = 6;
 const TCP = 6;
 const UDP = 17;
+const GRE = 47;
+const GRE_HAS_CHECKSUM = 0x80;
 const FIN_AND_PSH = 0x09;
 const CWR = 0x80;
 
@@ -89,26 +98,6 @@ export function segmentHeaderLength(frame: Frame): number {
   return end < frame.length ? end : 0;
 }
 
-/** Where the IP header begins, from `start` and behind any VLAN tags; 0 when there is none. */
-function ipOffset({ view, start, length }: Frame): number {
-  for (let at = 12; at + 22 <= length; at += 4) {
-    const type = view.getUint16(start + at);
-    const version = view.getUint8(start + at + 2) >> 4;
-    if ((type === 0x0800 && version === 4) || (type === 0x86dd && version === 6)) return at + 2;
-    if (type !== 0x8100 && type !== 0x88a8 && type !== 0x9100) break;
-  }
-  return 0;
-}
-
-/** Where the header to segment by begins; 0 when there is none. */
-function transportOffset({ bytes, start, checksumStart }: Frame, ip: number): number {
-  if (ip === 0) return 0;
-  const first = bytes[start + ip];
-  const ipEnd = ip + (first >> 4 === 4 ? Math.max(20, (first & 15) * 4) : 40);
-  if (checksumStart === 0) return ipEnd;
-  return checksumStart >= ipEnd ? checksumStart : 0;
-}
-
 /** Zero padding leaves an Internet checksum as it is, but not a CRC. */
 function lengthBeforePadding(frame: Frame): number {
   const ip = ipOffset(frame);
@@ -124,6 +113,7 @@ function segment(frame: Frame, emit: (frame: Frame) => void): boolean {
   if (headerLength === 0) return false;
   const ip = ipOffset(frame);
   const transport = transportOffset(frame, ip);
+  const innerIp = innerIpOffset(frame);
   const isUdp = frame.gsoType === Gso.udp;
   const checksumOffset = isUdp ? UDP_CHECKSUM_OFFSET : TCP_CHECKSUM_OFFSET;
   const seed = addressSum(frame, ip, transport, checksumOffset);
@@ -140,6 +130,7 @@ function segment(frame: Frame, emit: (frame: Frame) => void): boolean {
     memory.set(headers, HEADROOM);
     memory.set(part, HEADROOM + headerLength);
     fitIpHeader(out, ip, done / gsoSize);
+    if (innerIp !== 0) fitIpHeader(out, innerIp, done / gsoSize);
     const at = HEADROOM + transport;
     if (isUdp) out.view.setUint16(at + 4, out.length - transport);
     else fitTcpHeader(out, at, done, done + part.length === payload.length);
@@ -147,6 +138,7 @@ function segment(frame: Frame, emit: (frame: Frame) => void): boolean {
     out.checksumStart = transport;
     out.checksumOffset = checksumOffset;
     finishChecksum(out);
+    if (innerIp !== 0) fitTunnelHeader(out, ip, innerIp);
     emit(out);
   }
   return true;
@@ -170,6 +162,24 @@ function fitIpHeader({ bytes, view, start, length }: Frame, ip: number, index: n
   view.setUint16(at + 2, length - ip);
   view.setUint16(at + 4, view.getUint16(at + 4) + index);
   writeIpv4Checksum(bytes, at);
+}
+
+/** Mends the UDP or GRE header between two IP headers, once all behind it is final. */
+function fitTunnelHeader(frame: Frame, ip: number, innerIp: number): void {
+  const { bytes, view, start } = frame;
+  const protocol = ipProtocol(frame, ip);
+  const at = start + ipHeaderEnd(frame, ip);
+  const length = start + frame.length - at;
+  if (at + 8 > start + innerIp) return;
+  if (protocol === UDP) {
+    view.setUint16(at + 4, length);
+    if (view.getUint16(at + UDP_CHECKSUM_OFFSET) === 0) return;
+    view.setUint16(at + UDP_CHECKSUM_OFFSET, pseudoHeaderSum(bytes, start + ip, UDP, length));
+    view.setUint16(at + UDP_CHECKSUM_OFFSET, internetChecksum(bytes, at, length) || 0xffff);
+  } else if (protocol === GRE && (bytes[at] & GRE_HAS_CHECKSUM) !== 0) {
+    view.setUint16(at + 4, 0);
+    view.setUint16(at + 4, internetChecksum(bytes, at, length));
+  }
 }
 
 function fitTcpHeader({ bytes, view }: Frame, at: number, sent: number, isLast: boolean): void {

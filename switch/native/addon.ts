@@ -1,5 +1,6 @@
 import { createRequire } from "node:module";
 import { constants } from "node:os";
+import { packagePath } from "../../src/package-path.js";
 import { codeOf, messageOf, UserError } from "../../src/user-error.js";
 
 export type Watcher = { readonly watcher: unique symbol };
@@ -56,15 +57,14 @@ export interface Addon {
 }
 
 export function loadAddon(): Addon {
-  const require = createRequire(import.meta.url);
   try {
-    return require("#addon") as Addon;
+    return createRequire(import.meta.url)(packagePath("build/banyan.node")) as Addon;
   } catch (error) {
     const fault =
       codeOf(error) === "MODULE_NOT_FOUND"
         ? "is not built"
         : `does not load (${messageOf(error).split("\n")[0]})`;
-    const script = require.resolve("#build-addon");
+    const script = packagePath("scripts/build-native.js");
     throw new UserError(
       `the addon for Linux interfaces ${fault}: install a C compiler and run "node ${script} --force"`,
     );

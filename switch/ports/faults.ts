@@ -1,5 +1,5 @@
 /** Turns what the kernel says about a port into a cause and a cure. */
-import { UserError } from "../../src/user-error.js";
+import { codeOf, messageOf, UserError } from "../../src/user-error.js";
 import { errorName } from "../native/addon.js";
 
 const GENERAL_CURES: Partial<Record<string, string>> = {
@@ -10,6 +10,18 @@ const GENERAL_CURES: Partial<Record<string, string>> = {
   ENOPROTOOPT: "it needs Linux 4.20 or later",
   EAFNOSUPPORT: "this kernel lacks packet or netlink sockets, so use one that has them",
 };
+
+const FILE_CURES: Partial<Record<string, string>> = {
+  ENOENT: "there is no such file or folder, so check the path",
+  EISDIR: "it is a folder, so name a file in it",
+  EACCES: "this user lacks permission, so grant it or choose another path",
+  ENOSPC: "the disk is full, so free some space",
+};
+
+export function fileFault(subject: string, error: unknown): UserError {
+  const reason = FILE_CURES[codeOf(error) ?? ""] ?? messageOf(error);
+  return new UserError(`${subject}: ${reason}`, { cause: error });
+}
 
 export function portFault(port: string, reason: string): UserError {
   return new UserError(`cannot open port ${port}: ${reason}`);

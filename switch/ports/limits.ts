@@ -16,3 +16,8 @@ export const TRANSMIT_BYTES = 128 * 1024;
 
 /** How long one port may be served before the event loop has a turn. */
 export const ROUND_MS = 0.25;
+
+/** Bytes of frames that may wait for libpcap to send them. More are dropped, and counted. */
+export const PCAP_BACKLOG_BYTES = 4 * 1024 * 1024;
+/** Memory for a capture that is read whole. A port streams its file, and has no such limit. */
+export const MAX_LOADED_CAPTURE_BYTES = 1024 * 1024 * 1024;

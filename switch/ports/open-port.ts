@@ -1,17 +1,35 @@
 import { checkInterfaceName, portFault } from "./faults.js";
-import { openInterfacePort } from "./interface-port.js";
+import { openInterfacePort } from "./kernel/interface-port.js";
+import { openTapPort } from "./kernel/tap-port.js";
+import { openFilePort } from "./pcap/file-port.js";
+import { checkOutputs, parseFileSpec } from "./pcap/file-spec.js";
+import { openLivePort } from "./pcap/live-port.js";
 import type { Port, PortOptions } from "./port.js";
-import { openTapPort } from "./tap-port.js";
 
 /** Opens the port that `spec` names, in the forms that docs/ports.md lists. */
 export async function openPort(spec: string, options: PortOptions): Promise<Port> {
-  const colon = spec.indexOf(":");
-  if (colon < 0) return openInterfacePort(checkInterfaceName(spec), options);
-  const rest = spec.slice(colon + 1);
-  switch (spec.slice(0, colon)) {
+  const [kind, rest] = splitSpec(spec);
+  switch (kind) {
+    case undefined:
+      return openInterfacePort(checkInterfaceName(rest), options);
     case "tap":
       return openTapPort(checkInterfaceName(rest), options);
+    case "pcap":
+      return openLivePort(checkInterfaceName(rest), options);
+    case "file":
+      return openFilePort(parseFileSpec(rest), options);
     default:
       throw portFault(spec, "write INTERFACE, tap:NAME, pcap:INTERFACE or file:in=FILE,out=FILE");
   }
+}
+
+/** Refuses ports of one switch that would write over each other's files. */
+export function checkPortFiles(specs: readonly string[]): void {
+  const files = specs.map(splitSpec).filter(([kind]) => kind === "file");
+  checkOutputs(files.map(([, rest]) => parseFileSpec(rest)));
+}
+
+function splitSpec(spec: string): [kind: string | undefined, rest: string] {
+  const colon = spec.indexOf(":");
+  return [colon < 0 ? undefined : spec.slice(0, colon), spec.slice(colon + 1)];
 }

@@ -3,10 +3,10 @@
  * frames. Once frames come close together it leaves the loop's watch list, which spares the sender
  * a wake-up for each, and looks at every turn of the loop until the traffic pauses.
  */
-import type { Clock } from "../../src/clock.js";
-import type { Addon, Watcher } from "../native/addon.js";
-import { ROUND_MS } from "./limits.js";
-import type { PortHost, PortOptions } from "./port.js";
+import type { Clock } from "../../../src/clock.js";
+import type { Addon, Watcher } from "../../native/addon.js";
+import { ROUND_MS } from "../limits.js";
+import type { PortHost, PortOptions } from "../port.js";
 
 /** Frames closer than this start the polling, and a longer pause ends it. */
 const DENSE_TRAFFIC_MS = 0.05;

@@ -1,7 +1,7 @@
 /** struct virtio_net_hdr, in which the kernel and a port tell each other of unfinished work. */
 import { endianness } from "node:os";
-import type { Frame } from "../../src/packet/frame.js";
-import { finishChecksum, SCTP_CHECKSUM_OFFSET } from "../../src/packet/offload.js";
+import type { Frame } from "../../../src/packet/frame.js";
+import { finishChecksum, SCTP_CHECKSUM_OFFSET } from "../../../src/packet/offload.js";
 
 export const VIRTIO_HEADER_BYTES = 10;
 /** For DataView: the kernel's structures are in the machine's own byte order. */

@@ -1,6 +1,6 @@
 /** The rtnetlink messages that ask for and describe an interface. */
 import { constants } from "node:os";
-import { readMac } from "../../src/packet/addresses.js";
+import { readMac } from "../../../src/packet/addresses.js";
 import { NATIVE_ORDER } from "./virtio-header.js";
 
 export interface Link {

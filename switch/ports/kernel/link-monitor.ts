@@ -1,8 +1,8 @@
 import { closeSync, writeSync } from "node:fs";
 import { constants } from "node:os";
-import type { Clock } from "../../src/clock.js";
-import type { Addon, Watcher } from "../native/addon.js";
-import { check } from "./faults.js";
+import type { Clock } from "../../../src/clock.js";
+import type { Addon, Watcher } from "../../native/addon.js";
+import { check } from "../faults.js";
 import { decodeLinkNews, encodeLinkRequest, type Link, type LinkNews } from "./link-messages.js";
 
 /** A shaped link refuses frames all day, and each look takes a lock in the kernel. */

@@ -1,10 +1,10 @@
-import { type Addon, errorName, loadAddon } from "../native/addon.js";
-import { check, explain, portFault } from "./faults.js";
+import { type Addon, errorName, loadAddon } from "../../native/addon.js";
+import { check, explain, portFault } from "../faults.js";
 import { KernelPort } from "./kernel-port.js";
-import { READ_AREA_BYTES, RING_SLOT_BYTES, SOCKET_BUFFER_BYTES } from "./limits.js";
+import { READ_AREA_BYTES, RING_SLOT_BYTES, SOCKET_BUFFER_BYTES } from "../limits.js";
 import { LinkMonitor } from "./link-monitor.js";
 import { Poller } from "./poller.js";
-import type { FrameSink, Port, PortHost, PortOptions } from "./port.js";
+import type { FrameSink, Port, PortHost, PortOptions } from "../port.js";
 import { ReceiveRing, RING_BYTES, RING_RESERVE } from "./receive-ring.js";
 
 /** Two, because each frame sent on a socket would stir whoever waits to read from it. */

@@ -1,6 +1,6 @@
-import { type Frame, HEADROOM, MIN_FRAME_BYTES } from "../../src/packet/frame.js";
-import type { Addon } from "../native/addon.js";
-import { MAX_FRAME_BYTES } from "./limits.js";
+import { type Frame, HEADROOM, MIN_FRAME_BYTES } from "../../../src/packet/frame.js";
+import type { Addon } from "../../native/addon.js";
+import { MAX_FRAME_BYTES } from "../limits.js";
 import { readVirtioHeader, VIRTIO_HEADER_BYTES } from "./virtio-header.js";
 
 /** Headroom, even after a VLAN tag is put back, in whole cache lines. */

@@ -3,10 +3,10 @@
  * where it lies; marking the slot again gives it back. Of a frame too large for a slot the kernel
  * queues a whole copy on the socket, so that the ring still fixes the order.
  */
-import { Frame } from "../../src/packet/frame.js";
-import type { Addon } from "../native/addon.js";
-import { MAX_FRAME_BYTES, RING_SLOT_BYTES, RING_SLOTS } from "./limits.js";
-import type { FrameSink } from "./port.js";
+import { Frame } from "../../../src/packet/frame.js";
+import type { Addon } from "../../native/addon.js";
+import { MAX_FRAME_BYTES, RING_SLOT_BYTES, RING_SLOTS } from "../limits.js";
+import type { FrameSink } from "../port.js";
 import { ReadArea } from "./read-area.js";
 import { NATIVE_ORDER, readVirtioHeader } from "./virtio-header.js";
 

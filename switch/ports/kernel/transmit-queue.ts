@@ -1,10 +1,11 @@
-import type { Frame } from "../../src/packet/frame.js";
-import { finishOffloads, Gso, segmentHeaderLength } from "../../src/packet/offload.js";
-import type { Addon } from "../native/addon.js";
-import { MAX_FRAME_BYTES, TRANSMIT_BYTES, TRANSMIT_FRAMES } from "./limits.js";
+import type { Frame } from "../../../src/packet/frame.js";
+import { innerIpOffset } from "../../../src/packet/offload-layout.js";
+import { finishOffloads, Gso, segmentHeaderLength } from "../../../src/packet/offload.js";
+import type { Addon } from "../../native/addon.js";
+import { TRANSMIT_BYTES, TRANSMIT_FRAMES } from "../limits.js";
+import { fitsLink } from "../link.js";
 import { VIRTIO_HEADER_BYTES, writeVirtioHeader } from "./virtio-header.js";
 
-const ETHERNET_HEADER_BYTES = 14;
 /** Up to here a loop copies faster than `set`, and needs no view made for it. */
 const SHORT_COPY_BYTES = 256;
 
@@ -100,13 +101,6 @@ export class TransmitQueue {
   }
 }
 
-/** Linux allows four bytes beyond the MTU for an 802.1Q tag, but not for an 802.1ad one. */
-function fitsLink(frame: Frame, packetLength: number, mtu: number): boolean {
-  if (frame.length < ETHERNET_HEADER_BYTES || frame.length > MAX_FRAME_BYTES) return false;
-  const excess = packetLength - ETHERNET_HEADER_BYTES - mtu;
-  return excess <= 0 || (excess <= 4 && frame.view.getUint16(frame.start + 12) === 0x8100);
-}
-
 function kernelCanSegment(frame: Frame): boolean {
-  return frame.checksumStart !== 0;
+  return frame.checksumStart !== 0 && innerIpOffset(frame) === 0;
 }

@@ -1,12 +1,12 @@
 import { closeSync } from "node:fs";
-import { Frame } from "../../src/packet/frame.js";
-import { type Addon, errorName, loadAddon } from "../native/addon.js";
-import { check } from "./faults.js";
+import { Frame } from "../../../src/packet/frame.js";
+import { type Addon, errorName, loadAddon } from "../../native/addon.js";
+import { check } from "../faults.js";
 import { KernelPort } from "./kernel-port.js";
-import { MAX_FRAME_BYTES, READ_AREA_BYTES } from "./limits.js";
+import { MAX_FRAME_BYTES, READ_AREA_BYTES } from "../limits.js";
 import { LinkMonitor } from "./link-monitor.js";
 import { Poller } from "./poller.js";
-import type { FrameSink, Port, PortHost, PortOptions } from "./port.js";
+import type { FrameSink, Port, PortHost, PortOptions } from "../port.js";
 import { ReadArea } from "./read-area.js";
 import type { Outlet } from "./transmit-queue.js";
 import { VIRTIO_HEADER_BYTES } from "./virtio-header.js";

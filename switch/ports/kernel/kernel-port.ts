@@ -1,7 +1,8 @@
-import type { Frame } from "../../src/packet/frame.js";
-import type { Addon } from "../native/addon.js";
+import type { Frame } from "../../../src/packet/frame.js";
+import type { Addon } from "../../native/addon.js";
+import { applyStatus } from "../link.js";
 import type { LinkMonitor } from "./link-monitor.js";
-import type { FrameSink, LinkStatus, Port, PortHost, PortOptions } from "./port.js";
+import type { FrameSink, LinkStatus, Port, PortHost, PortOptions } from "../port.js";
 import { type Outlet, TransmitQueue } from "./transmit-queue.js";
 
 /** What packet sockets and TAPs share: a queue towards the kernel, and a link that it reports on. */
@@ -51,10 +52,7 @@ export abstract class KernelPort implements Port {
   }
 
   protected updateStatus(change: Partial<LinkStatus>): void {
-    const keys = Object.keys(change) as (keyof LinkStatus)[];
-    if (keys.every((key) => change[key] === this.status[key])) return;
-    Object.assign(this.status, change);
-    this.host?.statusChanged();
+    if (applyStatus(this.status, change)) this.host?.statusChanged();
   }
 
   /** Stops everything that could use a descriptor once its number belongs to another. */

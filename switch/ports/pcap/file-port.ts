@@ -1,0 +1,93 @@
+import { basename } from "node:path";
+import type { Frame } from "../../../src/packet/frame.js";
+import { finishOffloads } from "../../../src/packet/offload.js";
+import { messageOf } from "../../../src/user-error.js";
+import { CaptureWriter } from "../capture-writer.js";
+import type { FrameSink, LinkStatus, Port, PortHost, PortOptions } from "../port.js";
+import { checkOutputs, type FileSpec } from "./file-spec.js";
+import { Inbox } from "./inbox.js";
+import { PcapProcess } from "./pcap-process.js";
+
+/** A port that receives a capture as fast as the pipeline takes it, and records what it sends. */
+export async function openFilePort(spec: FileSpec, options: PortOptions): Promise<Port> {
+  checkOutputs([spec]);
+  const input =
+    spec.in === undefined ? undefined : await PcapProcess.openFile(spec.in, spec.filter);
+  try {
+    const output = spec.out === undefined ? undefined : new CaptureWriter(spec.out);
+    return new FilePort(basename(spec.in ?? spec.out ?? ""), input, output, options);
+  } catch (error) {
+    input?.close();
+    throw error;
+  }
+}
+
+class FilePort implements Port {
+  readonly status: LinkStatus = { present: true, up: true, mac: 0, mtu: 65_535, speed: 0 };
+  readonly exhausted?: Promise<void>;
+  readonly #inbox: Inbox;
+  #startReplay: (host: PortHost) => void = () => undefined;
+
+  constructor(
+    readonly name: string,
+    private readonly input: PcapProcess | undefined,
+    private readonly output: CaptureWriter | undefined,
+    private readonly options: PortOptions,
+  ) {
+    this.#inbox = new Inbox(options.clock);
+    if (!input) return;
+    const started = new Promise<PortHost>((resolve) => (this.#startReplay = resolve));
+    this.exhausted = started.then((host) => this.#replay(input, host));
+    // A port added to a running switch has nobody waiting on it.
+    this.exhausted.catch((error: unknown) => this.#report(error));
+  }
+
+  start(host: PortHost): void {
+    this.flush();
+    this.#startReplay(host);
+  }
+
+  receive(sink: FrameSink, budget: number): number {
+    return this.#inbox.receive(sink, budget);
+  }
+
+  release(): void {}
+
+  send(frame: Frame): boolean {
+    const { output } = this;
+    if (!output) return true;
+    const time = this.options.clock.wallTime();
+    return this.status.up && finishOffloads(frame, (whole) => output.write(whole.data(), time));
+  }
+
+  flush(): void {
+    try {
+      this.output?.flush();
+    } catch (error) {
+      this.#report(error);
+    }
+  }
+
+  losses(): { received: number; sent: number } {
+    return { received: this.#inbox.lost, sent: this.output?.lost ?? 0 };
+  }
+
+  close(): void {
+    this.status.up = false;
+    this.#inbox.close();
+    this.input?.close();
+    this.output?.abandon();
+  }
+
+  async #replay(input: PcapProcess, host: PortHost): Promise<void> {
+    await this.#inbox.feed(input.batches(), host);
+    const { incomplete } = this.#inbox;
+    if (incomplete === 0) return;
+    const details = { port: this.name, frames: incomplete };
+    this.options.log.warn(details, "the capture kept only the beginning of some frames");
+  }
+
+  #report(error: unknown): void {
+    this.options.log.error({ port: this.name, error: messageOf(error) }, "capture file failed");
+  }
+}

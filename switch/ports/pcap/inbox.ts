@@ -1,0 +1,46 @@
+import type { Clock } from "../../../src/clock.js";
+import { Frame } from "../../../src/packet/frame.js";
+import { MAX_FRAME_BYTES } from "../limits.js";
+import type { FrameSink, PortHost } from "../port.js";
+import type { CapturedFrame } from "./records.js";
+
+/** Hands a stream of frames to the datapath, one batch to each turn of the event loop. */
+export class Inbox {
+  /** Frames too large to carry. */
+  lost = 0;
+  /** Frames of which the capture kept only the beginning. */
+  incomplete = 0;
+  readonly #clock: Clock;
+  #waiting: CapturedFrame[] = [];
+  #closed = false;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  /** Resolves once the stream has ended and its last frame has been served. */
+  async feed(batches: AsyncIterable<CapturedFrame[]>, host: PortHost): Promise<void> {
+    for await (const batch of batches) {
+      this.#waiting = this.#waiting.concat(batch);
+      while (this.#waiting.length > 0) {
+        await new Promise<void>((resolve) => this.#clock.soon(resolve));
+        if (this.#closed) return;
+        host.service();
+      }
+    }
+  }
+
+  receive(sink: FrameSink, budget: number): number {
+    const batch = this.#waiting.splice(0, budget);
+    for (const { data, wireLength } of batch) {
+      if (data.length < wireLength) this.incomplete++;
+      if (data.length > MAX_FRAME_BYTES) this.lost++;
+      else sink.accept(Frame.from(data));
+    }
+    return batch.length;
+  }
+
+  close(): void {
+    this.#closed = true;
+  }
+}

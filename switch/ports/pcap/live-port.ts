@@ -1,0 +1,133 @@
+import { readFile } from "node:fs/promises";
+import type { Timer } from "../../../src/clock.js";
+import { parseMac } from "../../../src/packet/addresses.js";
+import type { Frame } from "../../../src/packet/frame.js";
+import { finishOffloads } from "../../../src/packet/offload.js";
+import { messageOf } from "../../../src/user-error.js";
+import type { FrameSink, LinkStatus, Port, PortHost, PortOptions } from "../port.js";
+import { applyStatus, fitsLink } from "../link.js";
+import { Inbox } from "./inbox.js";
+import { inferOffloads } from "./infer-offloads.js";
+import { PcapProcess } from "./pcap-process.js";
+
+const CHECK_INTERVAL_MS = 250;
+
+interface Reading {
+  status: Partial<LinkStatus>;
+  /** Changes whenever the link has been down, which leaves libpcap deaf. */
+  life: string;
+}
+
+/** An interface through libpcap. Slow, but it needs neither the addon nor a recent kernel. */
+export async function openLivePort(name: string, options: PortOptions): Promise<Port> {
+  const reading = await readLink(name);
+  return new LivePort(name, await PcapProcess.openLive(name), reading, options);
+}
+
+async function readLink(name: string): Promise<Reading | undefined> {
+  const read = async (file: string): Promise<string> =>
+    (await readFile(`/sys/class/net/${name}/${file}`, "utf8")).trim();
+  try {
+    const files = ["address", "mtu", "ifindex", "carrier_changes"];
+    const [address, mtu, ...life] = await Promise.all(files.map(read));
+    // An interface that is down refuses to say whether it has carrier.
+    const up = (await read("carrier").catch(() => "0")) === "1";
+    const status = { present: true, up, mac: parseMac(address), mtu: Number(mtu) };
+    return { status, life: life.join() };
+  } catch {
+    return undefined;
+  }
+}
+
+class LivePort implements Port {
+  readonly status: LinkStatus = { present: true, up: true, mac: 0, mtu: 1500, speed: 0 };
+  readonly #inbox: Inbox;
+  #pcap: PcapProcess;
+  /** Undefined where sysfs does not show the interface, which is then taken to stay up. */
+  #life: string | undefined;
+  #timer: Timer | undefined;
+  #sendLosses = 0;
+  #closed = false;
+
+  constructor(
+    readonly name: string,
+    pcap: PcapProcess,
+    reading: Reading | undefined,
+    private readonly options: PortOptions,
+  ) {
+    this.#inbox = new Inbox(options.clock);
+    this.#pcap = pcap;
+    this.#life = reading?.life;
+    Object.assign(this.status, reading?.status);
+  }
+
+  start(host: PortHost): void {
+    this.#listen(host);
+    if (this.#life !== undefined) this.#checkLater(host);
+  }
+
+  receive(sink: FrameSink, budget: number): number {
+    const accept = (frame: Frame): void => {
+      inferOffloads(frame, this.status.mtu);
+      sink.accept(frame);
+    };
+    return this.#inbox.receive({ accept }, budget);
+  }
+
+  release(): void {}
+
+  send(frame: Frame): boolean {
+    if (!this.status.up) return false;
+    return finishOffloads(frame, (whole) => {
+      if (!fitsLink(whole, whole.length, this.status.mtu) || !this.#pcap.inject(whole.data()))
+        this.#sendLosses++;
+    });
+  }
+
+  flush(): void {}
+
+  losses(): { received: number; sent: number } {
+    return { received: this.#inbox.lost, sent: this.#sendLosses };
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#timer?.cancel();
+    this.#inbox.close();
+    this.#pcap.close();
+  }
+
+  #listen(host: PortHost): void {
+    this.#inbox.feed(this.#pcap.batches(), host).catch((error: unknown) => this.#failed(error));
+  }
+
+  #failed(error: unknown): void {
+    this.options.log.warn({ port: this.name, error: messageOf(error) }, "libpcap failed");
+    this.#life = "";
+  }
+
+  #checkLater(host: PortHost): void {
+    this.#timer = this.options.clock.after(CHECK_INTERVAL_MS, () => void this.#check(host));
+  }
+
+  async #check(host: PortHost): Promise<void> {
+    const reading = await readLink(this.name);
+    if (reading?.status.up && reading.life !== this.#life) await this.#reopen(host, reading.life);
+    if (this.#closed) return;
+    if (applyStatus(this.status, reading?.status ?? { present: false, up: false }))
+      host.statusChanged();
+    this.#checkLater(host);
+  }
+
+  async #reopen(host: PortHost, life: string): Promise<void> {
+    this.#pcap.close();
+    try {
+      this.#pcap = await PcapProcess.openLive(this.name);
+      this.#life = life;
+      if (this.#closed) this.#pcap.close();
+      else this.#listen(host);
+    } catch (error) {
+      this.#failed(error);
+    }
+  }
+}
