@@ -1,6 +1,7 @@
 // The least datapath, for testing ports alone: it joins the ports in its arguments two by two.
-// It prints each port's status as it changes, and obeys one JSON command a line.
+// It obeys one JSON command a line.
 import { createInterface } from "node:readline";
+import { setImmediate } from "node:timers/promises";
 import { systemClock } from "../../dist/src/clock.js";
 import { silentLogger } from "../../dist/src/log.js";
 import { Frame, HEADROOM } from "../../dist/src/packet/frame.js";
@@ -8,7 +9,11 @@ import { finishOffloads } from "../../dist/src/packet/offload.js";
 import { openPort } from "../../dist/switch/ports/open-port.js";
 
 const options = { clock: systemClock, log: silentLogger, busyPoll: "BUSY_POLL" in process.env };
-const ports = await Promise.all(process.argv.slice(2).map((spec) => openPort(spec, options)));
+const opening = process.argv.slice(2).map((spec) => openPort(spec, options));
+const ports = await Promise.all(opening).catch((error) => {
+  console.error(`${error.name}: ${error.message}`);
+  process.exit(1);
+});
 const seen = ports.map(() => ({ frames: 0, gso: 0, cramped: 0, last: "" }));
 const say = (what) => console.log(JSON.stringify(what));
 let mode = "borrow";
@@ -47,7 +52,7 @@ ports.forEach((port, index) => {
       port.release();
       return taken;
     },
-    statusChanged: () => say({ port: port.name, ...port.status }),
+    statusChanged: () => (seen[index].announced = { ...port.status }),
   });
 });
 
@@ -60,12 +65,19 @@ const commands = {
     ports[index].flush();
     return queued.every(Boolean);
   },
+  /** Whether the port still thinks it is up, two turns of the event loop after a send. */
+  async upAfterSending(index, hex) {
+    commands.send(index, hex);
+    await setImmediate();
+    await setImmediate();
+    return ports[index].status.up;
+  },
   close: (index) => ports[index].close(),
 };
 
 say({ ready: true });
 for await (const line of createInterface({ input: process.stdin })) {
   const { id, name, args } = JSON.parse(line);
-  say({ id, result: commands[name](...args) });
+  say({ id, result: await commands[name](...args) });
 }
 for (const port of ports) port.close();

@@ -18,6 +18,7 @@ const abilities = {
     met: () => spawnSync("unshare", ["--map-root-user", "--net", "true"]).status === 0,
     lack: "user namespaces (allow them, or use sudo)",
   },
+  tun: { met: () => spawnSync("test", ["-w", "/dev/net/tun"]).status === 0, lack: "/dev/net/tun" },
   pcap: { met: loads("pcap"), lack: "the npm package pcap (install libpcap-dev, then npm ci)" },
   "raw-socket": { met: loads("raw-socket"), lack: "the npm package raw-socket (run npm ci)" },
 };

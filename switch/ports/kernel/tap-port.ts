@@ -1,4 +1,5 @@
 import { closeSync } from "node:fs";
+import type { Timer } from "../../../src/clock.js";
 import { Frame } from "../../../src/packet/frame.js";
 import { type Addon, errorName, loadAddon } from "../../native/addon.js";
 import { check } from "../faults.js";
@@ -20,6 +21,7 @@ const CURES = {
 };
 
 const DETACHED = -1;
+const RETRY_MS = 100;
 
 /** Creates a TAP, which lasts as long as the port, or attaches to one that exists. */
 export function openTapPort(name: string, options: PortOptions): Port {
@@ -39,6 +41,7 @@ class TapPort extends KernelPort {
   readonly #frame = new Frame(new Uint8Array(READ_AREA_BYTES));
   readonly #area: ReadArea;
   #poller: Poller | undefined;
+  #retry: Timer | undefined;
   #oversized = 0;
   #closed = false;
 
@@ -82,12 +85,14 @@ class TapPort extends KernelPort {
   close(): void {
     if (this.#closed) return;
     this.#closed = true;
+    this.#retry?.cancel();
     this.shutDown();
     this.#detach();
   }
 
   protected linkChanged(): void {
     const { link } = this.monitor;
+    this.#retry?.cancel();
     if (this.#device.fd !== DETACHED && !this.addon.isTapAttached(this.#device.fd)) this.#detach();
     if (this.#device.fd === DETACHED && link) this.#attach(link.name);
 
@@ -109,7 +114,11 @@ class TapPort extends KernelPort {
   #attach(name: string): void {
     const fd = this.addon.openTap(name, VIRTIO_HEADER_BYTES);
     if (fd < 0) {
-      this.options.log.warn({ port: name, error: errorName(fd) }, "cannot attach to the TAP");
+      // Whoever has just made the TAP still holds it, and nothing tells us when they let go.
+      const error = errorName(fd);
+      if (error === "EBUSY")
+        this.#retry = this.options.clock.after(RETRY_MS, () => this.linkChanged());
+      else this.options.log.warn({ port: name, error }, "cannot attach to the TAP");
       return;
     }
     this.#device.fd = fd;

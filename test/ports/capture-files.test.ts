@@ -1,0 +1,173 @@
+import { readFileSync, symlinkSync } from "node:fs";
+import { gzipSync } from "node:zlib";
+import { afterEach, expect, onTestFinished, test, vi } from "vitest";
+import { systemClock } from "../../src/clock.js";
+import { silentLogger } from "../../src/log.js";
+import { Frame } from "../../src/packet/frame.js";
+import { readCapture } from "../../switch/ports/capture-reader.js";
+import { CaptureWriter } from "../../switch/ports/capture-writer.js";
+import { checkPortFiles, openPort } from "../../switch/ports/open-port.js";
+import { describeWith } from "../support/requirements.js";
+import { scratchFolder } from "../support/scratch.js";
+import { strayFrame } from "./support.js";
+
+const scratch = scratchFolder();
+const stray = (length: number, tags = "") => Buffer.from(strayFrame(length, tags), "hex");
+const FRAMES = [stray(60), stray(1514, "81000007"), stray(61)];
+const TIME = 1_700_000_000_123.5;
+
+function writeCapture(name: string, frames: Buffer[]) {
+  const writer = new CaptureWriter(scratch.path(name));
+  for (const frame of frames) writer.write(frame, TIME);
+  writer.close();
+  return scratch.path(name);
+}
+
+/** A big-endian pcapng file: a section, an Ethernet interface, and enhanced packet blocks. */
+function pcapng(frames: Buffer[]) {
+  const words = (...values: number[]) =>
+    Buffer.from(values.map((value) => value.toString(16).padStart(8, "0")).join(""), "hex");
+  const block = (type: number, body: Buffer) => {
+    const padded = Buffer.concat([body], (body.length + 3) & ~3);
+    return Buffer.concat([words(type, padded.length + 12), padded, words(padded.length + 12)]);
+  };
+  return Buffer.concat([
+    block(0x0a0d0d0a, words(0x1a2b3c4d, 0x10000, 0xffffffff, 0xffffffff)),
+    block(1, words(0x10000, 0)),
+    ...frames.map((data) =>
+      block(6, Buffer.concat([words(0, 0, 0, data.length, data.length), data])),
+    ),
+  ]);
+}
+
+/** Opens a port that sends back whatever it receives. */
+async function reflect(spec: string, log = silentLogger) {
+  const port = await openPort(spec, { clock: systemClock, log });
+  onTestFinished(() => port.close());
+  port.start({
+    service() {
+      const taken = port.receive({ accept: (frame) => port.send(frame, true) }, 64);
+      port.flush();
+      port.release();
+      return taken;
+    },
+    statusChanged() {},
+  });
+  return port;
+}
+
+const framesOf = async (path: string, options = {}) =>
+  (await readCapture(path, options)).map(({ data }) => data);
+
+afterEach(() => vi.unstubAllEnvs());
+
+describeWith(["pcap"], "capture files", () => {
+  test("libpcap reads what the writer wrote, with its times", async () => {
+    const frames = await readCapture(writeCapture("plain.pcap", FRAMES), { limit: 2 });
+    expect(frames).toMatchObject(FRAMES.slice(0, 2).map((data) => ({ data, time: TIME })));
+  });
+
+  test("pcapng is read too, through a filter", async () => {
+    const path = scratch.write("next.pcapng", pcapng(FRAMES));
+    expect(await framesOf(path, { filter: "not vlan 7" })).toEqual([FRAMES[0], FRAMES[2]]);
+  });
+
+  test("a port replays a long capture whole and in order, over an older output", async () => {
+    const frames = Array.from({ length: 5000 }, (_, n) => stray(60 + (n % 700)));
+    const input = writeCapture("long, with comma.pcap", frames);
+    const output = scratch.write("out.pcap", Buffer.alloc(5_000_000, 1));
+    await (
+      await reflect(`file:in=${input},out=${output}`)
+    ).exhausted;
+    expect(Buffer.concat(await framesOf(output)).equals(Buffer.concat(frames))).toBe(true);
+  });
+
+  test("a capture that is cut short gives its good frames, and then says so", async () => {
+    const input = scratch.write("cut.pcapng", pcapng(FRAMES).subarray(0, -9));
+    const output = scratch.path("before-cut.pcap");
+    const port = await reflect(`file:in=${input},out=${output}`);
+    await expect(port.exhausted).rejects.toThrow(/cut.pcapng: it is cut short/);
+    expect(await framesOf(output)).toEqual(FRAMES.slice(0, 2));
+  });
+
+  test("closing a port in mid-capture is no failure", async () => {
+    const port = await reflect(`file:in=${writeCapture("busy.pcap", Array(5000).fill(FRAMES[1]))}`);
+    port.close();
+    await expect(port.exhausted).resolves.toBeUndefined();
+  });
+
+  const cooked = () => readFileSync(writeCapture("cooked.pcap", [])).fill(113, 20, 21);
+  test.each([
+    ["text", () => "not a capture at all, but text", /not a capture.*pcap or pcapng/],
+    ["empty", () => "", /not a capture/],
+    ["gzip", () => gzipSync(pcapng(FRAMES)), /uncompressed/],
+    ["cooked", cooked, /not Ethernet \(LINKTYPE_LINUX_SLL\)/],
+  ])("a file that is %s is refused, with or without a filter", async (name, content, cure) => {
+    await expect(readCapture(scratch.write(name, content()), { filter: "ip" })).rejects.toThrow(
+      cure,
+    );
+  });
+
+  test("a wrong filter is named", async () => {
+    const path = writeCapture("filtered.pcap", FRAMES);
+    await expect(readCapture(path, { filter: "udp prot 5" })).rejects.toThrow(
+      /filter "udp prot 5" is wrong/,
+    );
+  });
+});
+
+test("without the pcap package, reading says how to get it", async () => {
+  vi.stubEnv("NODE_OPTIONS", "--no-addons");
+  await expect(readCapture(writeCapture("any.pcap", FRAMES))).rejects.toThrow(
+    /"pcap" is missing.*libpcap-dev/,
+  );
+});
+
+test("an output gets finished checksums, and has no input to use up", async () => {
+  const port = await reflect(`file:out=${scratch.path("finished.pcap")}`);
+  const frame = Frame.from(Buffer.concat([stray(56), Buffer.from("00001234", "hex")]));
+  port.send(Object.assign(frame, { checksumStart: 56 }), true);
+  port.flush();
+  expect(readFileSync(scratch.path("finished.pcap")).toString("hex")).toMatch(/edcb1234$/);
+  expect(port.exhausted).toBeUndefined();
+});
+
+test("an output keeps its old content if the port never starts", async () => {
+  const path = scratch.write("precious.pcap", "old");
+  (await openPort(`file:out=${path}`, { clock: systemClock, log: silentLogger })).close();
+  expect(readFileSync(path, "utf8")).toBe("old");
+});
+
+test("a full disk costs frames, which are counted, and not the switch", async () => {
+  const error = vi.fn();
+  const port = await reflect("file:out=/dev/full", { ...silentLogger, error });
+  port.send(Frame.from(FRAMES[0]), true);
+  port.flush();
+  expect(port.losses().sent).toBe(1);
+  expect(error.mock.lastCall![0].error).toMatch(/disk is full/);
+});
+
+test("no port may write over another's file, by any path", () => {
+  const input = writeCapture("input.pcap", FRAMES);
+  symlinkSync(input, scratch.path("alias.pcap"));
+  const clashes = [
+    [`file:in=${input},out=${input}`],
+    [`file:out=${scratch.path("alias.pcap")}`, "eth0", `file:in=${input}`],
+    [`file:out=${scratch.path("new.pcap")}`, `file:out=${scratch.folder}/./new.pcap`],
+  ];
+  for (const specs of clashes) expect(() => checkPortFiles(specs)).toThrow(/write to another file/);
+  checkPortFiles([`file:in=${input},out=/dev/null`, `file:in=${input},out=/dev/null`]);
+});
+
+test.each([
+  ["file:a.pcap", /"a.pcap" is not a setting.*file:in=/],
+  ["file:in=a,output=b", /"output=b" is not a setting/],
+  ["file:in=a,in=b", /given twice/],
+  ["file:in=", /is empty/],
+  ["file:out=b,filter=udp", /needs an input/],
+  [`file:in=${scratch.path("none")}`, /no such file/],
+  [`file:in=${scratch.folder}`, /is a folder/],
+  [`file:out=${scratch.path("none/out")}`, /cannot write .*no such file or folder/],
+])("%s is refused", async (spec, cure) => {
+  await expect(reflect(spec)).rejects.toThrow(cure);
+});
