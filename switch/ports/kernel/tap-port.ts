@@ -42,6 +42,7 @@ class TapPort extends KernelPort {
   readonly #area: ReadArea;
   #poller: Poller | undefined;
   #retry: Timer | undefined;
+  #index = 0;
   #oversized = 0;
   #closed = false;
 
@@ -94,7 +95,9 @@ class TapPort extends KernelPort {
     const { link } = this.monitor;
     this.#retry?.cancel();
     if (this.#device.fd !== DETACHED && !this.addon.isTapAttached(this.#device.fd)) this.#detach();
-    if (this.#device.fd === DETACHED && link) this.#attach(link.name);
+    // Late news of the TAP that was just deleted must not bring it back.
+    if (this.#device.fd === DETACHED && link && link.index !== this.#index) this.#attach(link.name);
+    if (this.#device.fd !== DETACHED) this.#index = link?.index ?? 0;
 
     if (this.#device.fd === DETACHED) this.updateStatus({ present: false, up: false });
     else if (link) this.followLink();
@@ -114,11 +117,13 @@ class TapPort extends KernelPort {
   #attach(name: string): void {
     const fd = this.addon.openTap(name, VIRTIO_HEADER_BYTES);
     if (fd < 0) {
-      // Whoever has just made the TAP still holds it, and nothing tells us when they let go.
       const error = errorName(fd);
-      if (error === "EBUSY")
+      // Whoever has just made the TAP still holds it, and nothing tells us when they let go.
+      if (error === "EBUSY") {
         this.#retry = this.options.clock.after(RETRY_MS, () => this.linkChanged());
-      else this.options.log.warn({ port: name, error }, "cannot attach to the TAP");
+      } else {
+        this.options.log.warn({ port: name, error }, "cannot attach to the TAP");
+      }
       return;
     }
     this.#device.fd = fd;
