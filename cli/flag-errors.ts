@@ -67,6 +67,7 @@ function reword(message: string, flags: Flags, typed: string[]): string {
 }
 
 function describeUnknown(name: string, flags: Flags, typed: string[]): string {
+  if (typed[0] === name) return `no such command as "${name}": ${SEE_HELP}`;
   if (typed.includes(name)) return `unexpected argument "${name}": ${SEE_HELP}`;
   // Otherwise it is a letter of a word with one dash, such as -dpid.
   const flag =

@@ -7,12 +7,13 @@ import { printable } from "../src/printable.js";
 import { codeOf, UserError } from "../src/user-error.js";
 import { completionCommand } from "./commands/completion.js";
 import { mininetCommand } from "./commands/mininet.js";
+import { withCopyableExamples } from "./example-layout.js";
 import { withFlagErrors } from "./flag-errors.js";
 
 const manifest = readFileSync(packagePath("package.json"), "utf8");
 const { version } = JSON.parse(manifest) as { version: string };
 const words = hideBin(process.argv);
-const parser = withFlagErrors(yargs(words), words);
+const parser = withFlagErrors(withCopyableExamples(yargs(words)), words);
 
 // A reader that has seen enough, like `head`, is no fault.
 process.stdout.on("error", (error: Error) => {

@@ -39,6 +39,7 @@ test.each([
   ["serve t -x", "unknown flag -x: see --help"],
   ["serve t --fail-mode x", '--fail-mode cannot be "x": use one of "secure", "standalone"'],
   ["serve", "an argument is missing: see --help"],
+  ["frobnicate", 'no such command as "frobnicate": see --help'],
   ["sevre t", 'no such command: did you mean "serve"?'],
 ])("%s gives one line with the cause and the cure", async (line, message) => {
   await expect(parse(line)).rejects.toMatchObject({ name: "UserError", message });
