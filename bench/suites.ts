@@ -1,0 +1,6 @@
+import type { Suite } from "./suite.js";
+
+export const suites: Record<string, () => Promise<Suite>> = {
+  ports: () => import("./ports/suite.js"),
+  resources: () => import("./ports/resources.js"),
+};
