@@ -1,0 +1,158 @@
+import type { Clock } from "../../src/clock.js";
+import { ALL_TABLES, PortConfig, PortNumber } from "../../src/openflow/constants.js";
+import { OpenFlowError } from "../../src/openflow/errors.js";
+import type { PacketOut } from "../../src/openflow/messages.js";
+import type { Trace, TraceRequest } from "../../src/openflow/trace.js";
+import { Frame } from "../../src/packet/frame.js";
+import type { BackendEvents } from "../backend.js";
+import type { FrameSink } from "../ports/port.js";
+import { checkActions, isPortNumber } from "./actions/checks.js";
+import { Executor } from "./actions/executor.js";
+import { compileAction } from "./actions/operation.js";
+import { Drops } from "./drops.js";
+import { Egress } from "./egress.js";
+import { GroupTable } from "./groups/group-table.js";
+import { MeterTable } from "./meters/meter-table.js";
+import { keyFields } from "./packet/key.js";
+import { type Packet, PacketStack } from "./packet/packet.js";
+import { ETHERNET_BYTES } from "./packet/protocols.js";
+import { Pipeline } from "./pipeline.js";
+import { PortTable } from "./ports/port-table.js";
+import type { SwitchPort } from "./ports/switch-port.js";
+import { FlowTables } from "./tables/flow-tables.js";
+import { Programs } from "./tables/program.js";
+import { BatchTime } from "./time.js";
+import { Tracer } from "./tracer.js";
+
+/** Frames taken from one port before the others, and the controllers, get a turn. */
+const BATCH_FRAMES = 128;
+const NOT_RECEIVING = PortConfig.down | PortConfig.noReceive;
+
+/** The parts of the datapath, joined, and the three ways in: a port, a packet-out and a trace. */
+export class Datapath {
+  /** Frames go to NORMAL, and not through the tables. */
+  standalone = false;
+  readonly drops = new Drops();
+  readonly ports: PortTable;
+  readonly groups: GroupTable;
+  readonly meters: MeterTable;
+  readonly tables: FlowTables;
+  readonly pipeline: Pipeline;
+  readonly #egress: Egress;
+  readonly #executor: Executor;
+  readonly #packets = new PacketStack();
+  readonly #time = new BatchTime();
+  readonly #clock: Clock;
+
+  constructor(clock: Clock, events: BackendEvents) {
+    const { drops } = this;
+    const [packets, time] = [this.#packets, this.#time];
+    const programs = new Programs(drops);
+    const { flowsByGroup, flowsByMeter } = programs;
+    const ports = new PortTable((status) => {
+      if (!this.ports.get(status.port.portNo)?.live) egress.forgetStationsOn(status.port.portNo);
+      events.portStatus(status);
+    });
+    const groups = new GroupTable({ clock, ports, drops, flowsByGroup });
+    const meters = new MeterTable({ clock, drops, flowsByMeter });
+    const flowRemoved = events.flowRemoved.bind(events);
+    const context = { clock, programs, drops, flowRemoved, flowCount: 0 };
+    const tables = new FlowTables(context, groups, meters);
+    const packetIn = events.packetIn.bind(events);
+    const egress = new Egress({ ports, tables, meters, packets, drops, time, packetIn });
+    const runTables = (packet: Packet): void => this.pipeline.run(packet);
+    const executor = new Executor({ egress, groups, packets, drops, runTables });
+
+    this.pipeline = new Pipeline({ tables, meters, executor, drops, time });
+    this.ports = ports;
+    this.groups = groups;
+    this.meters = meters;
+    this.tables = tables;
+    this.#egress = egress;
+    this.#executor = executor;
+    this.#clock = clock;
+  }
+
+  /** Starts taking frames from a port, a batch at a time. */
+  listenTo(port: SwitchPort): void {
+    const sink = new Ingress(port, this, this.#packets);
+    port.device.start({
+      service: () => {
+        this.#time.now = this.#clock.now();
+        const count = port.device.receive(sink, BATCH_FRAMES);
+        this.#egress.flush();
+        port.device.release();
+        return count;
+      },
+      statusChanged: () => this.ports.update(port),
+    });
+  }
+
+  packetOut({ inPort, actions, data }: PacketOut): void {
+    checkActions(actions, this.groups, true);
+    this.#withPacket(inPort, data, (packet) => {
+      packet.tableId = ALL_TABLES;
+      this.#executor.run(packet, actions.map(compileAction), actions.length);
+      this.#egress.flush();
+    });
+  }
+
+  trace({ inPort, data, metadata = 0n, tunnelId = 0n }: TraceRequest): Trace {
+    const tracer = new Tracer();
+    this.#withPacket(inPort, data, (packet) => {
+      packet.journey.trace = tracer;
+      keyFields.metadata.write(packet.context, metadata);
+      keyFields.tunnelId.write(packet.context, tunnelId);
+      const isRefused = (this.ports.get(inPort)?.config ?? 0) & NOT_RECEIVING;
+      if (isRefused) this.drops.drop(packet, "receiveDisabled");
+      else this.forward(packet);
+    });
+    return { steps: tracer.steps, truncated: tracer.truncated };
+  }
+
+  forward(packet: Packet): void {
+    if (this.standalone) this.#egress.output(packet, PortNumber.normal | 0, 0);
+    else this.pipeline.run(packet);
+  }
+
+  #withPacket(inPort: number, data: Uint8Array, use: (packet: Packet) => void): void {
+    if (!isPortNumber(inPort) && inPort !== PortNumber.controller && inPort !== PortNumber.any) {
+      throw new OpenFlowError("BAD_REQUEST.BAD_PORT", `${inPort} cannot be an ingress port`);
+    }
+    if (data.length < ETHERNET_BYTES) {
+      throw new OpenFlowError("BAD_REQUEST.BAD_PACKET", "shorter than an Ethernet header");
+    }
+    this.#time.now = this.#clock.now();
+    const packet = this.#packets.push();
+    packet.begin(Frame.from(data), inPort | 0);
+    use(packet);
+    this.#packets.pop();
+  }
+}
+
+/** Where one port's frames enter the pipeline. */
+class Ingress implements FrameSink {
+  constructor(
+    private readonly port: SwitchPort,
+    private readonly datapath: Datapath,
+    private readonly packets: PacketStack,
+  ) {}
+
+  accept(frame: Frame): void {
+    const { port, datapath, packets } = this;
+    port.received.add(1, frame.length);
+    if (port.taps.length > 0) port.showToTaps(frame, "in");
+    if (port.config & NOT_RECEIVING) {
+      port.receiveDrops++;
+      datapath.drops.count("receiveDisabled");
+    } else if (frame.length < ETHERNET_BYTES) {
+      port.receiveErrors++;
+      datapath.drops.count("runt");
+    } else {
+      const packet = packets.push();
+      packet.begin(frame, port.id);
+      datapath.forward(packet);
+      packets.pop();
+    }
+  }
+}

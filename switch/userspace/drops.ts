@@ -1,0 +1,52 @@
+import { type ErrorName, OpenFlowError } from "../../src/openflow/errors.js";
+import type { Packet } from "./packet/packet.js";
+
+/** Every way in which the datapath loses a frame, or a copy of one. */
+export const dropReasons = {
+  runt: "the frame is shorter than an Ethernet header",
+  receiveDisabled: "the ingress port is configured down or not to receive",
+  fragment: "the switch is configured to drop IP fragments",
+  tableMiss: "no flow matches, and the table has no table-miss entry",
+  noOutput: "the actions send it nowhere",
+  meter: "it exceeds a meter's drop band",
+  invalidTtl: "its TTL would reach zero",
+  frameTooLong: "pushed tags made it longer than the switch allows",
+  noSuchGroup: "the group does not exist",
+  noLiveBucket: "the group has no live bucket",
+  groupTooDeep: "groups are chained deeper than the switch allows",
+  tooManyCopies: "the frame was copied more often than the switch allows",
+  ingressPort: "it would leave by its ingress port, which takes the IN_PORT action",
+  noSuchPort: "the output port does not exist",
+  portDown: "the output port is down",
+  forwardDisabled: "the output port is configured not to forward",
+  packetInDisabled: "the ingress port is configured to send no packet-ins",
+  controllerMeter: "it exceeds the controller meter",
+  linkLocal: "NORMAL does not forward to the addresses that IEEE 802.1 reserves",
+  badOffload: "its checksum or segmentation offload contradicts its headers",
+  queueFull: "the output queue is full",
+  sendFailed: "the output port refused it: too long for the link, or no room",
+} as const;
+
+export type DropReason = keyof typeof dropReasons;
+
+/** Counts lost frames by reason, and requests refused for a limit by their error. */
+export class Drops {
+  readonly frames: Partial<Record<DropReason, number>> = {};
+  readonly requests: Partial<Record<ErrorName, number>> = {};
+
+  drop(packet: Packet, reason: DropReason): void {
+    packet.accounted = true;
+    if (packet.journey.trace) packet.journey.trace.drop(packet, reason);
+    else this.count(reason);
+  }
+
+  count(reason: DropReason): void {
+    this.frames[reason] = (this.frames[reason] ?? 0) + 1;
+  }
+
+  /** The error to throw at a request that would pass a limit. */
+  overLimit(error: ErrorName, limit: number, what: string): OpenFlowError {
+    this.requests[error] = (this.requests[error] ?? 0) + 1;
+    return new OpenFlowError(error, `the limit is ${limit} ${what}`);
+  }
+}

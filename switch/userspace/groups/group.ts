@@ -1,0 +1,129 @@
+import { GroupId, PortNumber } from "../../../src/openflow/constants.js";
+import type { Bucket, Group, GroupType } from "../../../src/openflow/structures.js";
+import { compileActionSet } from "../actions/action-set.js";
+import { isPortNumber } from "../actions/checks.js";
+import { groupsIn, type Operation } from "../actions/operation.js";
+import { finish, mix } from "../hash.js";
+import { Has, Word } from "../packet/key.js";
+import type { Packet } from "../packet/packet.js";
+import { EtherType, IpProtocol } from "../packet/protocols.js";
+import { Tally } from "../tally.js";
+
+export interface Liveness {
+  /** The group's buckets that are live now. */
+  liveBuckets(group: GroupEntry): readonly GroupBucket[];
+}
+
+export class GroupBucket {
+  readonly operations: readonly Operation[];
+  readonly tally = new Tally();
+  /** The port and the group that keep it live, each possibly ANY. */
+  readonly watchPort: number;
+  readonly watchGroup: number;
+
+  constructor(
+    readonly index: number,
+    readonly description: Bucket,
+    type: GroupType,
+  ) {
+    this.operations = compileActionSet(description.actions);
+    // Only these types watch. In the others, controllers leave zeros that name nothing.
+    const mayWatch = type === "fastFailover" || type === "select";
+    this.watchPort = (mayWatch && description.watchPort) || PortNumber.any;
+    this.watchGroup = mayWatch ? description.watchGroup : GroupId.any;
+    // No port has the number 0, so a pair of zeros was never filled in.
+    if (type === "select" && description.watchPort === 0 && description.watchGroup === 0) {
+      this.watchGroup = GroupId.any;
+    }
+    // A select bucket that watches nothing is still no use once its own port is down.
+    const last = this.operations.at(-1);
+    if (type === "select" && !watchesAnything(this) && last?.type === "output") {
+      if (isPortNumber(last.argument >>> 0)) this.watchPort = last.argument >>> 0;
+    }
+  }
+}
+
+export function watchesAnything(bucket: Pick<Bucket, "watchPort" | "watchGroup">): boolean {
+  return bucket.watchPort !== PortNumber.any || bucket.watchGroup !== GroupId.any;
+}
+
+export class GroupEntry {
+  readonly type: GroupType;
+  readonly buckets: readonly GroupBucket[];
+  /** The groups that its buckets forward to. */
+  readonly chained: readonly number[];
+  readonly actionCount: number;
+  /** The table's cache of `liveBuckets`, and the state of the switch that it is true of. */
+  live: readonly GroupBucket[] = [];
+  liveEpoch = -1;
+  readonly #weighted: boolean;
+
+  constructor(
+    readonly description: Group,
+    readonly addedAt: number,
+    readonly tally: Tally,
+  ) {
+    const { groupType, buckets } = description;
+    this.type = groupType;
+    this.buckets = buckets.map((bucket, index) => new GroupBucket(index, bucket, groupType));
+    const actions = buckets.flatMap((bucket) => bucket.actions);
+    this.chained = [...new Set(groupsIn(actions))];
+    this.actionCount = actions.length;
+    this.#weighted = buckets.some((bucket) => bucket.weight > 0);
+  }
+
+  /** The groups that it forwards to or watches. */
+  dependencies(): number[] {
+    const watched = this.buckets.map((bucket) => bucket.watchGroup);
+    return [...this.chained, ...watched.filter((groupId) => groupId !== GroupId.any)];
+  }
+
+  /** The one bucket that an indirect, select or fast-failover group runs. */
+  chooseBucket(packet: Packet, liveness: Liveness): GroupBucket | undefined {
+    if (this.type === "indirect") return this.buckets[0];
+    const live = liveness.liveBuckets(this);
+    if (live.length === 0) return undefined;
+    return this.type === "select" ? this.#select(live, hashFlow(packet)) : live[0];
+  }
+
+  /**
+   * Weighted rendezvous hashing: each bucket draws a lot from the flow's hash, and the best wins.
+   * A flow therefore moves only when its own bucket dies.
+   */
+  #select(live: readonly GroupBucket[], flowHash: number): GroupBucket | undefined {
+    const seed = mix(flowHash, this.description.groupId);
+    let winner;
+    let best = 0;
+    for (const bucket of live) {
+      const lot = ((finish(mix(seed, bucket.index)) >>> 0) + 0.5) / 2 ** 32;
+      const score = (this.#weighted ? bucket.description.weight : 1) / -Math.log(lot);
+      if (score > best) {
+        best = score;
+        winner = bucket;
+      }
+    }
+    return winner;
+  }
+}
+
+/** Hashes layers 2 to 4. Fragments of one datagram must stay together, so their ports are out. */
+function hashFlow(packet: Packet): number {
+  const key = packet.key();
+  const headers = packet.headers();
+  const { etherType, ipProtocol } = headers;
+  let hash = mix(key[Word.protocol] >>> 8, key[Word.tags] & 0xfff);
+  for (let word = 0; word < 3; word++) hash = mix(hash, key[Word.ethernet + word]);
+  if (!headers.has(Has.network)) return hash;
+
+  if (etherType === EtherType.ipv4 || etherType === EtherType.arp || etherType === EtherType.ipv6) {
+    for (let word = 0; word < (etherType === EtherType.ipv6 ? 4 : 1); word++) {
+      hash = mix(mix(hash, key[Word.source + word]), key[Word.destination + word]);
+    }
+  } else {
+    const label = key[Word.label];
+    hash = mix(hash, etherType === EtherType.pbb ? label & 0xffffff : label >>> 12);
+  }
+  const isIcmp = ipProtocol === IpProtocol.icmp || ipProtocol === IpProtocol.icmpv6;
+  const hasPorts = headers.has(Has.transport) && !isIcmp && !headers.isFragment;
+  return hasPorts ? mix(hash, key[Word.transport]) : hash;
+}

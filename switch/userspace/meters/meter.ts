@@ -1,0 +1,89 @@
+import { MeterFlag } from "../../../src/openflow/constants.js";
+import type { Meter, MeterBand } from "../../../src/openflow/structures.js";
+import { applyPatch, compilePatches } from "../actions/set-field.js";
+import { bytesOnWire, packetsOnWire } from "../packet/hidden-segments.js";
+import { Word } from "../packet/key.js";
+import type { Packet } from "../packet/packet.js";
+import { Tally } from "../tally.js";
+import type { BatchTime } from "../time.js";
+import { TokenBucket } from "../token-bucket.js";
+
+/** With no burst size given, a band allows this long at its rate, and at least two packets. */
+const DEFAULT_BURST_MS = 50;
+const FULL_FRAME_BYTES = 1518;
+const BYTES_PER_KILOBIT = 125;
+
+const dscpPatches = Array.from({ length: 64 }, (_, dscp) => compilePatches("ipDscp", dscp));
+
+interface Band {
+  readonly description: MeterBand;
+  /** Its tokens are packets or bytes. */
+  readonly bucket: TokenBucket;
+  readonly tally: Tally;
+}
+
+/** OpenFlow 1.3, "Meter Table". A frame that awaits segmentation counts as its segments. */
+export class MeterEntry {
+  readonly bands: readonly Band[];
+  readonly #fastestFirst: readonly Band[];
+  readonly #countsPackets: boolean;
+
+  constructor(
+    readonly description: Meter,
+    readonly addedAt: number,
+    readonly tally: Tally,
+    now: number,
+  ) {
+    const { flags, bands } = description;
+    this.#countsPackets = (flags & MeterFlag.pktps) !== 0;
+    const unit = this.#countsPackets ? 1 : BYTES_PER_KILOBIT;
+    const twoPackets = this.#countsPackets ? 2 : 2 * FULL_FRAME_BYTES;
+    this.bands = bands.map((band) => {
+      const perMillisecond = (band.rate * unit) / 1000;
+      const stated = flags & MeterFlag.burst ? band.burstSize * unit : 0;
+      const depth = stated || Math.max(twoPackets, perMillisecond * DEFAULT_BURST_MS);
+      const bucket = new TokenBucket(perMillisecond, depth, now);
+      return { description: band, bucket, tally: new Tally() };
+    });
+    this.#fastestFirst = this.bands.toSorted((a, b) => b.description.rate - a.description.rate);
+  }
+
+  /** Applies the highest band that the packet exceeds. False if that drops it. */
+  admit(packet: Packet, time: BatchTime): boolean {
+    const { trace } = packet.journey;
+    const packets = packetsOnWire(packet);
+    const bytes = bytesOnWire(packet);
+    const cost = this.#countsPackets ? packets : bytes;
+    let exceeded: Band | undefined;
+    for (const band of this.#fastestFirst) {
+      const { bucket } = band;
+      bucket.refill(time);
+      // Tokens for the first segment will do: the rest are borrowed, and repaid by later drops.
+      if (bucket.tokens < Math.min(cost / packets, bucket.depth)) {
+        exceeded = band;
+        break;
+      }
+      if (!trace) bucket.tokens -= cost;
+    }
+    if (trace) {
+      trace.meter(packet, this.description.meterId, exceeded?.description.type);
+    } else {
+      this.tally.add(packets, bytes);
+      exceeded?.tally.add(packets, bytes);
+    }
+    if (!exceeded) return true;
+    if (exceeded.description.type === "drop") return false;
+    raiseDropPrecedence(packet, exceeded.description.precedenceLevel);
+    return true;
+  }
+}
+
+/** Only the assured forwarding code points, AF11 to AF43, have a drop precedence (RFC 2597). */
+function raiseDropPrecedence(packet: Packet, levels: number): void {
+  const dscp = (packet.key()[Word.label] >>> 22) & 63;
+  const serviceClass = dscp >> 3;
+  const precedence = (dscp >> 1) & 3;
+  if (serviceClass < 1 || serviceClass > 4 || precedence === 0 || dscp & 1) return;
+  const raised = (serviceClass << 3) | (Math.min(3, precedence + levels) << 1);
+  for (const patch of dscpPatches[raised]) applyPatch(packet, patch);
+}

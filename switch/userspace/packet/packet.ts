@@ -1,0 +1,185 @@
+import { Frame, HEADROOM, MIN_FRAME_BYTES } from "../../../src/packet/frame.js";
+import { ActionSet } from "../actions/action-set.js";
+import type { Tracer } from "../tracer.js";
+import { Headers } from "./headers.js";
+import type { HiddenSegments } from "./hidden-segments.js";
+import { Word } from "./key.js";
+
+export const NO_QUEUE = -1;
+/** Up to this length a loop copies as fast as `set`, which needs a view to be allocated. */
+const SHORT_COPY_BYTES = 256;
+const NO_FRAME = new Frame(new Uint8Array(0));
+
+/** What a received frame shares with all the copies that groups make of it. */
+export class Journey {
+  /** When present, steps are recorded here and nothing is counted, learnt or sent. */
+  trace: Tracer | undefined = undefined;
+  bucketsRun = 0;
+  copiesSent = 0;
+}
+
+/**
+ * A frame on its way through the pipeline. Its bytes are copied on write: it is edited where the
+ * port received it until an output or a bucket also refers to those bytes, and from then on in
+ * memory of its own. So plain forwarding and fan-out copy nothing.
+ */
+export class Packet {
+  frame = NO_FRAME;
+  journey: Journey;
+  readonly actionSet = new ActionSet();
+  /** How many groups deep this copy is. */
+  depth = 0;
+  /** Like every 32-bit number on the fast path it is signed, since V8 would box a larger one. */
+  inPort = 0;
+  queueId = NO_QUEUE;
+  tableId = 0;
+  /** The flow whose apply-actions are running, or 0. */
+  flow = 0;
+  matchedTableMiss = false;
+  /** An output or a drop has been recorded for it. */
+  accounted = false;
+  /** A pop may have left it shorter than Ethernet allows. */
+  popped = false;
+  hidden: HiddenSegments | undefined = undefined;
+  /** Its bytes are still the ones received, which stay put until the batch is flushed. */
+  settled = false;
+
+  readonly #ownJourney = new Journey();
+  readonly #headers = new Headers();
+  #ownFrame = NO_FRAME;
+  #shared = false;
+  #offsetsValid = false;
+  #keyValid = false;
+
+  constructor() {
+    this.journey = this.#ownJourney;
+  }
+
+  begin(frame: Frame, inPort: number): void {
+    const journey = this.#ownJourney;
+    journey.trace = undefined;
+    journey.bucketsRun = journey.copiesSent = 0;
+    this.journey = journey;
+    this.frame = frame;
+    this.inPort = inPort;
+    this.queueId = NO_QUEUE;
+    this.depth = this.flow = 0;
+    this.hidden = undefined;
+    this.settled = true;
+    this.matchedTableMiss = this.accounted = this.popped = false;
+    this.#shared = this.#offsetsValid = this.#keyValid = false;
+    const { key } = this.#headers;
+    key[Word.inPort] = key[Word.inPhyPort] = inPort;
+    key[Word.metadata] = key[Word.metadata + 1] = key[Word.tunnelId] = key[Word.tunnelId + 1] = 0;
+  }
+
+  /** Becomes a copy of `parent`, which must wait until the copy is done with. */
+  beginAsCopy(parent: Packet): void {
+    this.journey = parent.journey;
+    this.frame = parent.frame;
+    this.inPort = parent.inPort;
+    this.queueId = parent.queueId;
+    this.tableId = parent.tableId;
+    this.depth = parent.depth + 1;
+    this.flow = 0;
+    this.hidden = parent.hidden;
+    this.settled = parent.settled;
+    this.popped = parent.popped;
+    this.#shared = parent.#shared = true;
+    this.matchedTableMiss = this.accounted = this.#offsetsValid = this.#keyValid = false;
+    const from = parent.#headers.key;
+    const to = this.#headers.key;
+    for (let word = 0; word < Word.ethernet; word++) to[word] = from[word];
+  }
+
+  /** The key's first words, which hold the ingress port, the metadata and the tunnel id. */
+  get context(): Int32Array {
+    return this.#headers.key;
+  }
+
+  /** The match fields of the frame as it is now. */
+  key(): Int32Array {
+    if (!this.#keyValid) this.#parse();
+    return this.#headers.key;
+  }
+
+  /** Where the headers lie now. */
+  headers(): Headers {
+    if (!this.#offsetsValid) this.#parse();
+    return this.#headers;
+  }
+
+  /** A port has queued these bytes, so they must stay as they are. */
+  share(): void {
+    this.#shared = true;
+  }
+
+  /** Readies the frame for new values in its fields. Ask for `headers` afterwards. */
+  edit(): Frame {
+    if (this.#shared && this.frame !== this.#ownFrame) this.#moveToOwnMemory();
+    this.#keyValid = false;
+    return this.frame;
+  }
+
+  /** As `edit`, with room for the frame to grow at either end. */
+  editWithRoom(before: number, after: number): Frame {
+    const { start, length, floor, ceiling } = this.edit();
+    if (start - before < floor || start + length + after > ceiling) this.#moveToOwnMemory();
+    return this.frame;
+  }
+
+  /** Headers have moved, or changed their meaning. */
+  reshaped(): void {
+    this.#offsetsValid = this.#keyValid = false;
+  }
+
+  #parse(): void {
+    this.#headers.parse(this.frame);
+    this.#offsetsValid = this.#keyValid = true;
+  }
+
+  #moveToOwnMemory(): void {
+    const from = this.frame;
+    const needed = HEADROOM + from.length + MIN_FRAME_BYTES;
+    if (this.#ownFrame.ceiling < needed) this.#ownFrame = new Frame(new Uint8Array(2 * needed));
+    copyFrame(from, this.#ownFrame);
+    this.frame = this.#ownFrame;
+    this.settled = false;
+    this.reshaped();
+  }
+}
+
+/** Copies bytes and offloads into a frame that is large enough, which may be the same one. */
+export function copyFrame(from: Frame, to: Frame): void {
+  const { start, length } = from;
+  if (from === to || length > SHORT_COPY_BYTES) {
+    to.bytes.set(from.data(), HEADROOM);
+  } else {
+    let at = 0;
+    for (; at + 4 <= length; at += 4) {
+      to.view.setInt32(HEADROOM + at, from.view.getInt32(start + at, true), true);
+    }
+    for (; at < length; at++) to.bytes[HEADROOM + at] = from.bytes[start + at];
+  }
+  to.start = HEADROOM;
+  to.length = length;
+  to.checksumStart = from.checksumStart;
+  to.checksumOffset = from.checksumOffset;
+  to.gsoType = from.gsoType;
+  to.gsoSize = from.gsoSize;
+}
+
+/** Packets for reuse. Their lives nest, as a bucket's copy does within its parent's. */
+export class PacketStack {
+  readonly #packets: Packet[] = [];
+  #used = 0;
+
+  push(): Packet {
+    if (this.#used === this.#packets.length) this.#packets.push(new Packet());
+    return this.#packets[this.#used++];
+  }
+
+  pop(): void {
+    this.#used--;
+  }
+}

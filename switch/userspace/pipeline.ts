@@ -1,0 +1,75 @@
+import type { Executor } from "./actions/executor.js";
+import type { DropReason, Drops } from "./drops.js";
+import type { MeterTable } from "./meters/meter-table.js";
+import { Word } from "./packet/key.js";
+import type { Packet } from "./packet/packet.js";
+import { NO_FLOW } from "./tables/flow-store.js";
+import type { FlowTables } from "./tables/flow-tables.js";
+import { NO_GOTO, NO_METER } from "./tables/program.js";
+import type { BatchTime } from "./time.js";
+
+interface Parts {
+  tables: FlowTables;
+  meters: MeterTable;
+  executor: Executor;
+  drops: Drops;
+  time: BatchTime;
+}
+
+/** Takes a packet through the flow tables (OpenFlow 1.3, "Pipeline Processing"). */
+export class Pipeline {
+  dropsFragments = false;
+  readonly #parts: Parts;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  run(packet: Packet): void {
+    const loss = this.#process(packet);
+    if (loss) this.#parts.drops.drop(packet, loss);
+  }
+
+  /** Returns why the packet is lost, unless an action has sent it or recorded that itself. */
+  #process(packet: Packet): DropReason | undefined {
+    const { tables, meters, executor, time } = this.#parts;
+    const { actionSet } = packet;
+    const { trace } = packet.journey;
+    if (this.dropsFragments && packet.headers().isFragment) return "fragment";
+    actionSet.clear();
+
+    let tableId = 0;
+    do {
+      const table = tables.get(tableId);
+      const flow = table.classifier.lookup(packet.key());
+      if (trace) trace.table(packet, table, flow);
+      else table.count(flow, packet.frame.length, time);
+      if (flow === NO_FLOW) return "tableMiss";
+      packet.tableId = tableId;
+      packet.flow = flow;
+      packet.matchedTableMiss = table.isMissEntry(flow);
+
+      const { meterId, apply, clear, write, metadata, goto } = table.program(flow);
+      if (meterId !== NO_METER && meters.get(meterId)?.admit(packet, time) === false) {
+        return "meter";
+      }
+      if (apply.length > 0 && !executor.run(packet, apply, apply.length)) return undefined;
+      if (clear) actionSet.clear();
+      if (write.length > 0) actionSet.write(write);
+      if (metadata.length > 0) writeMetadata(packet.context, metadata);
+      tableId = goto;
+    } while (tableId !== NO_GOTO);
+
+    packet.flow = NO_FLOW;
+    if (actionSet.size > 0) {
+      trace?.actionSet(packet);
+      executor.run(packet, actionSet.operations, actionSet.runLength());
+    }
+    return packet.accounted ? undefined : "noOutput";
+  }
+}
+
+function writeMetadata(key: Int32Array, maskAndValue: readonly number[]): void {
+  key[Word.metadata] = (key[Word.metadata] & ~maskAndValue[0]) | maskAndValue[2];
+  key[Word.metadata + 1] = (key[Word.metadata + 1] & ~maskAndValue[1]) | maskAndValue[3];
+}

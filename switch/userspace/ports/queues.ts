@@ -1,0 +1,157 @@
+import type { Clock, Timer } from "../../../src/clock.js";
+import { Frame, HEADROOM } from "../../../src/packet/frame.js";
+import { wireLength } from "../../../src/packet/offload.js";
+import type { QueueSettings } from "../../backend.js";
+import { limits } from "../limits.js";
+import { copyFrame } from "../packet/packet.js";
+import { Tally } from "../tally.js";
+import { BatchTime } from "../time.js";
+import { TokenBucket } from "../token-bucket.js";
+
+const TICK_MS = 1;
+/** How late a tick may come without costing any of the rate. */
+const BURST_MS = 20;
+/** A queue holds this long at its highest rate, and at least two of the largest frames. */
+const BACKLOG_MS = 100;
+const MIN_BACKLOG_BYTES = 128 << 10;
+
+interface Wire {
+  send(frame: Frame, settled: boolean): boolean;
+  flush(): void;
+}
+
+class Queue {
+  readonly sent = new Tally();
+  overruns = 0;
+  readonly waiting: Frame[] = [];
+  waitingBytes = 0;
+  /** Bytes sent beyond its guarantee, by which the queues share what is spare. */
+  borrowed = 0;
+  readonly guarantee: TokenBucket;
+  readonly ceiling: TokenBucket;
+  readonly capacity: number;
+
+  constructor(
+    readonly options: QueueSettings,
+    speed: number,
+    now: number,
+  ) {
+    const { minRate = 0, maxRate = speed } = options;
+    this.guarantee = bucketFor(minRate, now);
+    this.ceiling = bucketFor(Math.min(maxRate, speed), now);
+    const backlog = this.ceiling.perMillisecond * BACKLOG_MS;
+    this.capacity = Math.min(limits.queuedBytes, Math.max(MIN_BACKLOG_BYTES, backlog));
+  }
+}
+
+/**
+ * Shapes a port to its speed. Queues below their minimum rate go first, the others share what is
+ * left equally, and none passes its maximum. Frames for no known queue use queue 0.
+ */
+export class Queues {
+  readonly configured: readonly Queue[];
+  readonly #all: readonly Queue[];
+  readonly #default: Queue;
+  readonly #link: TokenBucket;
+  readonly #wire: Wire;
+  readonly #clock: Clock;
+  readonly #time = new BatchTime();
+  #waiting = 0;
+  /** What the queue that last used spare capacity had borrowed. */
+  #round = 0;
+  #timer: Timer | undefined;
+
+  constructor(options: readonly QueueSettings[], speed: number, wire: Wire, clock: Clock) {
+    const now = clock.now();
+    this.configured = options.map((queue) => new Queue(queue, speed, now));
+    this.#default = this.#find(0) ?? new Queue({ queueId: 0 }, speed, now);
+    this.#all = [...new Set([...this.configured, this.#default])];
+    this.#link = bucketFor(speed, now);
+    this.#wire = wire;
+    this.#clock = clock;
+  }
+
+  /** Sends a frame now or later. False if its queue is full. */
+  offer(frame: Frame, settled: boolean, queueId: number, time: BatchTime): boolean {
+    const queue = this.#find(queueId) ?? this.#default;
+    if (queue.waiting.length === 0) {
+      this.#refill(time);
+      queue.borrowed = Math.max(queue.borrowed, this.#round);
+      const hasTurn = this.#waiting === 0 || queue.guarantee.tokens > 0 || !this.#next();
+      if (hasTurn && this.#link.tokens > 0 && queue.ceiling.tokens > 0) {
+        this.#send(queue, frame, settled);
+        return true;
+      }
+    }
+    if (queue.waitingBytes + frame.length > queue.capacity) {
+      queue.overruns++;
+      return false;
+    }
+    const copy = new Frame(new Uint8Array(HEADROOM + frame.length));
+    copyFrame(frame, copy);
+    queue.waiting.push(copy);
+    queue.waitingBytes += frame.length;
+    this.#waiting++;
+    this.#timer ??= this.#clock.every(TICK_MS, () => this.#drain());
+    return true;
+  }
+
+  stop(): void {
+    this.#timer?.cancel();
+    this.#timer = undefined;
+  }
+
+  #find(queueId: number): Queue | undefined {
+    for (const queue of this.configured) if ((queue.options.queueId | 0) === queueId) return queue;
+    return undefined;
+  }
+
+  #refill(time: BatchTime): void {
+    this.#link.refill(time);
+    for (const { guarantee, ceiling } of this.#all) {
+      guarantee.refill(time);
+      ceiling.refill(time);
+    }
+  }
+
+  #drain(): void {
+    this.#time.now = this.#clock.now();
+    this.#refill(this.#time);
+    for (let queue; this.#link.tokens > 0 && (queue = this.#next());) {
+      const frame = queue.waiting.shift() as Frame;
+      queue.waitingBytes -= frame.length;
+      this.#waiting--;
+      this.#send(queue, frame, false);
+    }
+    this.#wire.flush();
+    if (this.#waiting === 0) this.stop();
+  }
+
+  #next(): Queue | undefined {
+    let next: Queue | undefined;
+    for (const queue of this.#all) {
+      if (queue.waiting.length === 0 || queue.ceiling.tokens <= 0) continue;
+      if (queue.guarantee.tokens > 0) return queue;
+      if (!next || queue.borrowed < next.borrowed) next = queue;
+    }
+    return next;
+  }
+
+  #send(queue: Queue, frame: Frame, settled: boolean): void {
+    const bytes = wireLength(frame);
+    this.#link.tokens -= bytes;
+    queue.ceiling.tokens -= bytes;
+    if (queue.guarantee.tokens > 0) {
+      queue.guarantee.tokens -= bytes;
+    } else {
+      this.#round = Math.max(this.#round, queue.borrowed);
+      queue.borrowed = this.#round + bytes;
+    }
+    if (this.#wire.send(frame, settled)) queue.sent.add(1, frame.length);
+  }
+}
+
+function bucketFor(kilobitsPerSecond: number, now: number): TokenBucket {
+  const bytesPerMillisecond = kilobitsPerSecond / 8;
+  return new TokenBucket(bytesPerMillisecond, bytesPerMillisecond * BURST_MS, now);
+}

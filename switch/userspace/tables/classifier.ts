@@ -1,0 +1,183 @@
+/**
+ * Finds the flow of highest priority that matches a key.
+ *
+ * The simple idea is tuple space search. Flows with the same mask go into one hash table, a tuple,
+ * keyed on the bits of that mask. A lookup probes each tuple and keeps the best match. Tuples are
+ * sorted by their highest priority, so it stops as soon as no later one could do better.
+ *
+ * That costs a probe for each mask, and an ACL can have hundreds. So, as in TupleMerge, a flow may
+ * lodge in any tuple whose mask is part of its own: a probe then yields candidates, and each is
+ * checked against its full mask. Sharing pays only while few flows have the same key, so:
+ *
+ * 1. A flow goes to the largest tuple that can take it without crowding its key.
+ * 2. Failing that, a small tuple gives up some bits to take it, if its flows' keys stay distinct.
+ * 3. Failing that, the flow gets a tuple with exactly its mask.
+ * 4. A small tuple that turns out crowded gave up too much. Its flows are placed afresh, and no
+ *    tuple is cut down to that mask again.
+ *
+ * Only small tuples are ever rebuilt, so every change is quick. There is no flow cache: a new flow
+ * costs what an old one does, and a flow-mod has nothing to invalidate.
+ */
+import { newKey } from "../packet/key.js";
+import { type FlowStore, NO_FLOW } from "./flow-store.js";
+import type { Mask } from "./mask.js";
+import { Tuple } from "./tuple.js";
+
+/** Flows with one key that a tuple holds before it turns lodgers away. */
+const CROWD = 2;
+/** The most slots that a tuple may have and still be rebuilt, or listed, in one go. */
+const SMALL = 1024;
+const MAX_REMEMBERED_MASKS = 256;
+
+export class Classifier {
+  readonly #store: FlowStore;
+  /** In falling order of `maxPriority`. */
+  readonly #tuples: Tuple[] = [];
+  readonly #tooCoarse: Mask[] = [];
+  readonly #key = newKey();
+  /** Unknown to whoever chooses the flows, so that they cannot be made to collide. */
+  readonly #seed = (Math.random() * 2 ** 32) | 0;
+
+  constructor(store: FlowStore) {
+    this.#store = store;
+  }
+
+  get tupleCount(): number {
+    return this.#tuples.length;
+  }
+
+  lookup(key: Int32Array): number {
+    const store = this.#store;
+    const tuples = this.#tuples;
+    let best = NO_FLOW;
+    let bestPriority = -1;
+    for (let index = 0; index < tuples.length; index++) {
+      const tuple = tuples[index];
+      if (tuple.maxPriority <= bestPriority) break;
+      const hash = tuple.hash(key);
+      for (let flow = tuple.first(hash); flow !== NO_FLOW; flow = store.next(flow)) {
+        const priority = store.priority(flow);
+        if (priority <= bestPriority) break;
+        if (store.hash(flow) === hash && store.matches(flow, key)) {
+          best = flow;
+          bestPriority = priority;
+          break;
+        }
+      }
+    }
+    return best;
+  }
+
+  /** The flow with exactly this match and priority. */
+  find(mask: Mask, key: Int32Array, priority: number): number {
+    const store = this.#store;
+    for (const tuple of this.#tuples) {
+      if (tuple.maxPriority < priority) break;
+      if (!tuple.mask.isWithin(mask)) continue;
+      for (let flow = tuple.first(tuple.hash(key)); flow !== NO_FLOW; flow = store.next(flow)) {
+        if (store.priority(flow) !== priority) continue;
+        if (store.matches(flow, key) && store.shape(flow).mask.equals(mask)) return flow;
+      }
+    }
+    return NO_FLOW;
+  }
+
+  /** A short list with every flow that overlaps a match, if one can be had cheaply. */
+  near(mask: Mask, key: Int32Array): number[] | undefined {
+    const flows: number[] = [];
+    let effort = 0;
+    for (const tuple of this.#tuples) {
+      if (tuple.mask.isWithin(mask)) {
+        let flow = tuple.first(tuple.hash(key));
+        for (; flow !== NO_FLOW; flow = this.#store.next(flow)) flows.push(flow);
+      } else {
+        if ((effort += tuple.capacity) > SMALL) return undefined;
+        flows.push(...tuple.flows());
+      }
+    }
+    return flows.length > SMALL ? undefined : flows;
+  }
+
+  insert(flow: number): void {
+    const { mask } = this.#store.shape(flow);
+    const homeless = [flow];
+    let home: Tuple | undefined;
+    this.#store.readKey(flow, this.#key);
+    for (const tuple of this.#tuples) {
+      if (!tuple.mask.isWithin(mask) || (home && home.size >= tuple.size)) continue;
+      if (tuple.mask.equals(mask) || !this.#isCrowded(tuple, this.#key)) {
+        home = tuple;
+      } else if (tuple.capacity <= SMALL && this.#mayCutDownTo(tuple.mask)) {
+        this.#tooCoarse.push(tuple.mask);
+        homeless.push(...this.#dissolve(tuple));
+        for (const other of homeless) this.insert(other);
+        return;
+      }
+    }
+    this.#add(home ?? this.#cutDownFor(flow) ?? this.#newTuple(mask), flow);
+  }
+
+  remove(flow: number): void {
+    const { mask } = this.#store.shape(flow);
+    const index = this.#tuples.findIndex((it) => it.mask.isWithin(mask) && it.remove(flow));
+    if (this.#tuples[index].size === 0) this.#tuples.splice(index, 1);
+  }
+
+  #isCrowded(tuple: Tuple, key: Int32Array): boolean {
+    const hash = tuple.hash(key);
+    let count = 0;
+    for (let flow = tuple.first(hash); flow !== NO_FLOW; flow = this.#store.next(flow)) {
+      if (this.#store.hash(flow) === hash && ++count === CROWD) return true;
+    }
+    return false;
+  }
+
+  #mayCutDownTo(mask: Mask): boolean {
+    const tooCoarse = this.#tooCoarse;
+    return tooCoarse.length < MAX_REMEMBERED_MASKS && !tooCoarse.some((it) => mask.isWithin(it));
+  }
+
+  /** Rebuilds the small tuple that shares most bits with the flow's mask, on just those bits. */
+  #cutDownFor(flow: number): Tuple | undefined {
+    const { mask } = this.#store.shape(flow);
+    let donor: Tuple | undefined;
+    let mostBits = 0;
+    for (const tuple of this.#tuples) {
+      const bits = tuple.mask.bitsSharedWith(mask);
+      if (tuple.capacity > SMALL || bits <= mostBits || tuple.mask.isWithin(mask)) continue;
+      donor = tuple;
+      mostBits = bits;
+    }
+    if (!donor) return undefined;
+    const shared = donor.mask.intersection(mask);
+    if (!this.#mayCutDownTo(shared)) return undefined;
+    const trial = new Tuple(shared, this.#store, this.#seed);
+    const flows = [flow, ...donor.flows()];
+    if (new Set(flows.map((it) => this.#hashIn(trial, it))).size < flows.length) return undefined;
+    const tuple = this.#newTuple(shared);
+    for (const lodger of this.#dissolve(donor)) this.#add(tuple, lodger);
+    return tuple;
+  }
+
+  #newTuple(mask: Mask): Tuple {
+    const tuple = new Tuple(mask, this.#store, this.#seed);
+    this.#tuples.push(tuple);
+    return tuple;
+  }
+
+  #dissolve(tuple: Tuple): number[] {
+    this.#tuples.splice(this.#tuples.indexOf(tuple), 1);
+    return tuple.flows();
+  }
+
+  #add(tuple: Tuple, flow: number): void {
+    const before = tuple.maxPriority;
+    tuple.insert(flow, this.#hashIn(tuple, flow));
+    if (tuple.maxPriority > before) this.#tuples.sort((a, b) => b.maxPriority - a.maxPriority);
+  }
+
+  #hashIn(tuple: Tuple, flow: number): number {
+    this.#store.readKey(flow, this.#key);
+    return tuple.hash(this.#key);
+  }
+}

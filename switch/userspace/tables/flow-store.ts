@@ -1,0 +1,242 @@
+/**
+ * The flows of one table, in typed arrays: a million of them give the garbage collector nothing to
+ * trace. A flow is the number of its first 64-byte cell. What a packet needs lies in that cell,
+ * spilling into the next ones only for a wide match; the rest lies in a second array.
+ */
+import type { Flow } from "../../../src/openflow/structures.js";
+import type { BatchTime } from "../time.js";
+import { Registry } from "./registry.js";
+import type { Shape } from "./shape.js";
+
+export const NO_FLOW = 0;
+
+const CELL_WORDS = 16;
+// A cell begins with three doubles...
+const PACKETS = 0;
+const BYTES = 1;
+const USED_AT = 2;
+// ...and goes on in words.
+const NEXT = 6;
+const HASH = 7;
+const PRIORITY_AND_SHAPE = 8;
+const PROGRAM = 9;
+const VALUES = 10;
+
+const DETAIL_WORDS = 8;
+// Details begin with two 64-bit values...
+const INSTALLED_AT = 0;
+const COOKIE = 1;
+// ...and go on in words.
+const TIMEOUTS = 4;
+const FLAGS = 5;
+const EXPIRY_INDEX = 6;
+/** How many cells the flow has; 0 in a cell that does not begin a flow. */
+const CELLS = 7;
+
+const FIRST_CELLS = 8;
+/**
+ * Copying more than this would stall forwarding. The next step is straight to the largest size,
+ * which costs nothing until it is used, as the kernel backs a page only once it is written.
+ */
+const MAX_COPIED_CELLS = 1 << 14;
+const MAX_CELLS = 1 << 22;
+
+export type FlowSettings = Pick<Flow, "cookie" | "idleTimeout" | "hardTimeout" | "flags">;
+
+export class FlowStore {
+  readonly shapes = new Registry<Shape>();
+  /** Every flow is below this number. */
+  end = 1;
+  #words = new Int32Array(FIRST_CELLS * CELL_WORDS);
+  #doubles = new Float64Array(this.#words.buffer);
+  #details = new Int32Array(FIRST_CELLS * DETAIL_WORDS);
+  #detailDoubles = new Float64Array(this.#details.buffer);
+  #detailBigints = new BigUint64Array(this.#details.buffer);
+  /** For each number of cells, the first in a list of freed flows. */
+  readonly #freed = [NO_FLOW, NO_FLOW, NO_FLOW, NO_FLOW];
+
+  hasRoomFor(shape: Shape): boolean {
+    const cells = cellsFor(shape);
+    return this.#freed[cells] !== NO_FLOW || this.end + cells <= MAX_CELLS;
+  }
+
+  create(shape: Shape, key: Int32Array, priority: number): number {
+    const flow = this.#allocate(cellsFor(shape));
+    this.shapes.retain(shape);
+    const words = this.#words;
+    words[flow * CELL_WORDS + PRIORITY_AND_SHAPE] = (priority << 16) | shape.id;
+    const { pairs } = shape.mask;
+    for (let at = 0, to = flow * CELL_WORDS + VALUES; at < pairs.length; at += 2) {
+      words[to++] = key[pairs[at]] & pairs[at + 1];
+    }
+    this.resetCounts(flow);
+    this.setExpiryIndex(flow, 0);
+    return flow;
+  }
+
+  free(flow: number): void {
+    this.shapes.release(this.shape(flow));
+    const cells = this.#details[flow * DETAIL_WORDS + CELLS];
+    this.#details[flow * DETAIL_WORDS + CELLS] = 0;
+    this.setNext(flow, this.#freed[cells]);
+    this.#freed[cells] = flow;
+  }
+
+  exists(flow: number): boolean {
+    return flow < this.end && this.#details[flow * DETAIL_WORDS + CELLS] !== 0;
+  }
+
+  matches(flow: number, key: Int32Array): boolean {
+    const words = this.#words;
+    const { pairs } = this.shape(flow).mask;
+    for (let at = 0, from = flow * CELL_WORDS + VALUES; at < pairs.length; at += 2) {
+      if ((key[pairs[at]] & pairs[at + 1]) !== words[from++]) return false;
+    }
+    return true;
+  }
+
+  /** Writes the words of `key` that the flow's mask covers. */
+  readKey(flow: number, key: Int32Array): void {
+    const { pairs } = this.shape(flow).mask;
+    for (let at = 0, from = flow * CELL_WORDS + VALUES; at < pairs.length; at += 2) {
+      key[pairs[at]] = this.#words[from++];
+    }
+  }
+
+  shape(flow: number): Shape {
+    return this.shapes.get(this.#words[flow * CELL_WORDS + PRIORITY_AND_SHAPE] & 0xffff);
+  }
+
+  /** Swaps the shape for another way to write the same mask. */
+  setShape(flow: number, shape: Shape): void {
+    this.shapes.retain(shape);
+    this.shapes.release(this.shape(flow));
+    this.#words[flow * CELL_WORDS + PRIORITY_AND_SHAPE] = (this.priority(flow) << 16) | shape.id;
+  }
+
+  priority(flow: number): number {
+    return this.#words[flow * CELL_WORDS + PRIORITY_AND_SHAPE] >>> 16;
+  }
+
+  programId(flow: number): number {
+    return this.#words[flow * CELL_WORDS + PROGRAM];
+  }
+
+  setProgramId(flow: number, id: number): void {
+    this.#words[flow * CELL_WORDS + PROGRAM] = id;
+  }
+
+  /** The classifier's link to the next flow of a chain. */
+  next(flow: number): number {
+    return this.#words[flow * CELL_WORDS + NEXT];
+  }
+
+  setNext(flow: number, next: number): void {
+    this.#words[flow * CELL_WORDS + NEXT] = next;
+  }
+
+  hash(flow: number): number {
+    return this.#words[flow * CELL_WORDS + HASH];
+  }
+
+  setHash(flow: number, hash: number): void {
+    this.#words[flow * CELL_WORDS + HASH] = hash;
+  }
+
+  count(flow: number, bytes: number, time: BatchTime): void {
+    const doubles = this.#doubles;
+    const at = flow * (CELL_WORDS / 2);
+    doubles[at + PACKETS]++;
+    doubles[at + BYTES] += bytes;
+    doubles[at + USED_AT] = time.now;
+  }
+
+  resetCounts(flow: number): void {
+    const at = flow * (CELL_WORDS / 2);
+    this.#doubles[at + PACKETS] = this.#doubles[at + BYTES] = 0;
+  }
+
+  packets(flow: number): number {
+    return this.#doubles[flow * (CELL_WORDS / 2) + PACKETS];
+  }
+
+  bytes(flow: number): number {
+    return this.#doubles[flow * (CELL_WORDS / 2) + BYTES];
+  }
+
+  /** Sets what an ADD sets, and starts the flow's clocks. */
+  install(flow: number, settings: FlowSettings, now: number): void {
+    const at = flow * DETAIL_WORDS;
+    this.#details[at + TIMEOUTS] = (settings.idleTimeout << 16) | settings.hardTimeout;
+    this.#details[at + FLAGS] = settings.flags;
+    this.#detailBigints[at / 2 + COOKIE] = settings.cookie;
+    this.#detailDoubles[at / 2 + INSTALLED_AT] = now;
+    this.#doubles[flow * (CELL_WORDS / 2) + USED_AT] = now;
+  }
+
+  cookie(flow: number): bigint {
+    return this.#detailBigints[flow * (DETAIL_WORDS / 2) + COOKIE];
+  }
+
+  flags(flow: number): number {
+    return this.#details[flow * DETAIL_WORDS + FLAGS];
+  }
+
+  idleTimeout(flow: number): number {
+    return this.#details[flow * DETAIL_WORDS + TIMEOUTS] >>> 16;
+  }
+
+  hardTimeout(flow: number): number {
+    return this.#details[flow * DETAIL_WORDS + TIMEOUTS] & 0xffff;
+  }
+
+  installedAt(flow: number): number {
+    return this.#detailDoubles[flow * (DETAIL_WORDS / 2) + INSTALLED_AT];
+  }
+
+  usedAt(flow: number): number {
+    return this.#doubles[flow * (CELL_WORDS / 2) + USED_AT];
+  }
+
+  /** Where the flow stands in the expiry queue; 0 if it is not there. */
+  expiryIndex(flow: number): number {
+    return this.#details[flow * DETAIL_WORDS + EXPIRY_INDEX];
+  }
+
+  setExpiryIndex(flow: number, index: number): void {
+    this.#details[flow * DETAIL_WORDS + EXPIRY_INDEX] = index;
+  }
+
+  #allocate(cells: number): number {
+    let flow = this.#freed[cells];
+    if (flow === NO_FLOW) {
+      flow = this.end;
+      this.end += cells;
+      if (this.end * CELL_WORDS > this.#words.length) this.#grow();
+    } else {
+      this.#freed[cells] = this.next(flow);
+    }
+    this.#details[flow * DETAIL_WORDS + CELLS] = cells;
+    return flow;
+  }
+
+  #grow(): void {
+    const cells = this.#words.length / CELL_WORDS;
+    const wanted = cells < MAX_COPIED_CELLS ? cells * 2 : MAX_CELLS;
+    this.#words = enlarged(this.#words, wanted * CELL_WORDS);
+    this.#doubles = new Float64Array(this.#words.buffer);
+    this.#details = enlarged(this.#details, wanted * DETAIL_WORDS);
+    this.#detailDoubles = new Float64Array(this.#details.buffer);
+    this.#detailBigints = new BigUint64Array(this.#details.buffer);
+  }
+}
+
+function cellsFor({ mask }: Shape): number {
+  return Math.ceil((VALUES + mask.pairs.length / 2) / CELL_WORDS);
+}
+
+function enlarged(words: Int32Array, length: number): Int32Array<ArrayBuffer> {
+  const larger = new Int32Array(length);
+  larger.set(words);
+  return larger;
+}

@@ -1,0 +1,221 @@
+import type { Clock } from "../../../src/clock.js";
+import { FlowFlag } from "../../../src/openflow/constants.js";
+import { OpenFlowError } from "../../../src/openflow/errors.js";
+import type { Match } from "../../../src/openflow/fields.js";
+import type { FlowRemoved } from "../../../src/openflow/messages.js";
+import type { FlowStats, TableStats } from "../../../src/openflow/statistics.js";
+import type { Flow } from "../../../src/openflow/structures.js";
+import type { Drops } from "../drops.js";
+import { limits } from "../limits.js";
+import { newKey } from "../packet/key.js";
+import { type BatchTime, durationOf } from "../time.js";
+import { Classifier } from "./classifier.js";
+import { Expiry } from "./expiry.js";
+import { FlowStore, NO_FLOW } from "./flow-store.js";
+import type { Mask } from "./mask.js";
+import type { Program, Programs } from "./program.js";
+import { Shape } from "./shape.js";
+
+const FLOWS_PER_BATCH = 256;
+
+/** What the tables of one switch share. */
+export interface TableContext {
+  readonly clock: Clock;
+  readonly programs: Programs;
+  readonly drops: Drops;
+  readonly flowRemoved: (message: FlowRemoved) => void;
+  flowCount: number;
+}
+
+/** A match in the classifier's terms. */
+export interface Pattern {
+  readonly mask: Mask;
+  readonly key: Int32Array;
+}
+
+/** One flow table. Its flows are numbers, which mean something only to its store. */
+export class FlowTable {
+  readonly store = new FlowStore();
+  readonly classifier = new Classifier(this.store);
+  #lookups = 0;
+  #misses = 0;
+  #size = 0;
+  readonly #context: TableContext;
+  readonly #expiry: Expiry;
+  readonly #key = newKey();
+  readonly #otherKey = newKey();
+
+  constructor(
+    readonly id: number,
+    context: TableContext,
+  ) {
+    this.#context = context;
+    this.#expiry = new Expiry(this.store, context.clock, (flow, why) => this.remove(flow, why));
+  }
+
+  stop(): void {
+    this.#expiry.stop();
+  }
+
+  /** Records a lookup, and what it found. */
+  count(flow: number, bytes: number, time: BatchTime): void {
+    this.#lookups++;
+    if (flow === NO_FLOW) this.#misses++;
+    else this.store.count(flow, bytes, time);
+  }
+
+  /** Adds a flow, or replaces the one with the same match and priority. */
+  add(request: Flow, program: Program): void {
+    const { store } = this;
+    const { priority, flags } = request;
+    const key = this.#key;
+    const shape = this.#encode(request.match);
+    let flow = this.classifier.find(shape.mask, key, priority);
+    this.#checkRoom(shape, flow === NO_FLOW);
+    if (flow === NO_FLOW) {
+      if (flags & FlowFlag.checkOverlap) this.#checkOverlap({ mask: shape.mask, key }, priority);
+      flow = store.create(shape, key, priority);
+      this.classifier.insert(flow);
+      this.#context.programs.retain(program);
+      store.setProgramId(flow, program.id);
+      this.#size++;
+      this.#context.flowCount++;
+    } else {
+      store.setShape(flow, shape);
+      this.modify(flow, program, flags);
+    }
+    store.install(flow, request, this.#context.clock.now());
+    this.#expiry.watch(flow);
+  }
+
+  modify(flow: number, program: Program, flags: number): void {
+    this.#context.programs.retain(program);
+    this.#context.programs.release(this.program(flow));
+    this.store.setProgramId(flow, program.id);
+    if (flags & FlowFlag.resetCounts) this.store.resetCounts(flow);
+  }
+
+  remove(flow: number, reason: FlowRemoved["reason"]): void {
+    const wantsNotice = this.store.flags(flow) & FlowFlag.sendFlowRemoved;
+    const notice = wantsNotice ? removalNotice(this.describe(flow), reason) : undefined;
+    this.#expiry.forget(flow);
+    this.classifier.remove(flow);
+    this.#context.programs.release(this.program(flow));
+    this.store.free(flow);
+    this.#size--;
+    this.#context.flowCount--;
+    if (notice) this.#context.flowRemoved(notice);
+  }
+
+  /** The flow with exactly this match and priority, or NO_FLOW. */
+  find(match: Match, priority: number): number {
+    return this.classifier.find(this.#encode(match).mask, this.#key, priority);
+  }
+
+  /** Batches of numbers that include every flow that overlaps `pattern`, in a steady order. */
+  *candidates({ mask, key }: Pattern): Generator<number[]> {
+    const near = this.classifier.near(mask, key);
+    if (near) {
+      yield near.sort((a, b) => a - b);
+      return;
+    }
+    for (let next = 1; next < this.store.end;) {
+      const batch = [];
+      while (batch.length < FLOWS_PER_BATCH) batch.push(next++);
+      yield batch;
+    }
+  }
+
+  /** Whether a flow exists, with a match equal to `pattern` or narrower. */
+  isWithin(flow: number, pattern: Pattern): boolean {
+    if (!this.store.exists(flow)) return false;
+    return pattern.mask.isWithin(this.store.shape(flow).mask) && this.#overlaps(flow, pattern);
+  }
+
+  program(flow: number): Program {
+    return this.#context.programs.get(this.store.programId(flow));
+  }
+
+  /** Whether this is the table-miss entry: it matches everything, at priority 0. */
+  isMissEntry(flow: number): boolean {
+    return this.store.priority(flow) === 0 && this.store.shape(flow).mask.pairs.length === 0;
+  }
+
+  describe(flow: number): FlowStats {
+    const { store } = this;
+    store.readKey(flow, this.#otherKey);
+    const duration = durationOf(this.#context.clock.now() - store.installedAt(flow));
+    return {
+      tableId: this.id,
+      priority: store.priority(flow),
+      match: store.shape(flow).readKey(this.#otherKey),
+      instructions: this.program(flow).instructions,
+      cookie: store.cookie(flow),
+      idleTimeout: store.idleTimeout(flow),
+      hardTimeout: store.hardTimeout(flow),
+      flags: store.flags(flow),
+      packetCount: BigInt(store.packets(flow)),
+      byteCount: BigInt(store.bytes(flow)),
+      durationSec: duration.durationSec,
+      durationNsec: duration.durationNsec,
+    };
+  }
+
+  stats(): TableStats {
+    return {
+      tableId: this.id,
+      activeCount: this.#size,
+      lookupCount: BigInt(this.#lookups),
+      matchedCount: BigInt(this.#lookups - this.#misses),
+    };
+  }
+
+  /** Returns the shape of a match, and leaves its values in `#key`. */
+  #encode(match: Match): Shape {
+    const name = Shape.nameOf(match);
+    const shape = this.store.shapes.find(name) ?? new Shape(name, match);
+    shape.writeKey(match, this.#key);
+    return shape;
+  }
+
+  #checkRoom(shape: Shape, isNewFlow: boolean): void {
+    const { drops, flowCount } = this.#context;
+    if (isNewFlow && (flowCount >= limits.flows || !this.store.hasRoomFor(shape))) {
+      throw drops.overLimit("FLOW_MOD_FAILED.TABLE_FULL", limits.flows, "flows");
+    }
+    if (shape.users === 0 && this.store.shapes.size >= limits.masksPerTable) {
+      throw drops.overLimit("FLOW_MOD_FAILED.TABLE_FULL", limits.masksPerTable, "masks a table");
+    }
+  }
+
+  #checkOverlap(pattern: Pattern, priority: number): void {
+    const { store } = this;
+    const conflicts = (flow: number): boolean =>
+      store.exists(flow) && store.priority(flow) === priority && this.#overlaps(flow, pattern);
+    for (const batch of this.candidates(pattern)) {
+      if (batch.some(conflicts)) throw new OpenFlowError("FLOW_MOD_FAILED.OVERLAP");
+    }
+  }
+
+  /** Whether one packet could match both. */
+  #overlaps(flow: number, { mask, key }: Pattern): boolean {
+    const { words } = this.store.shape(flow).mask;
+    const { pairs } = mask;
+    this.store.readKey(flow, this.#otherKey);
+    for (let at = 0; at < pairs.length; at += 2) {
+      const word = pairs[at];
+      if (((key[word] ^ this.#otherKey[word]) & words[word] & pairs[at + 1]) !== 0) return false;
+    }
+    return true;
+  }
+}
+
+function removalNotice(flow: FlowStats, reason: FlowRemoved["reason"]): FlowRemoved {
+  const { tableId, priority, match, cookie, idleTimeout, hardTimeout } = flow;
+  const { packetCount, byteCount, durationSec, durationNsec } = flow;
+  // prettier-ignore
+  return {
+    type: "flowRemoved", reason, tableId, priority, match, cookie, idleTimeout, hardTimeout,
+    packetCount, byteCount, durationSec, durationNsec,
+  };
+}

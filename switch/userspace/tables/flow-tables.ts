@@ -1,0 +1,163 @@
+import { flowQuery } from "../../../src/openflow/builders.js";
+import { ALL_TABLES, FlowFlag, GroupId, PortNumber } from "../../../src/openflow/constants.js";
+import { OpenFlowError } from "../../../src/openflow/errors.js";
+import { checkMatch } from "../../../src/openflow/match.js";
+import type { FlowMod, FlowRemoved } from "../../../src/openflow/messages.js";
+import type { AggregateStats, FlowStats, TableStats } from "../../../src/openflow/statistics.js";
+import type { FlowQuery } from "../../../src/openflow/structures.js";
+import type { Awaitable } from "../../backend.js";
+import { checkActions, checkConsistency, checkDumpable } from "../actions/checks.js";
+import type { GroupTable } from "../groups/group-table.js";
+import { limits } from "../limits.js";
+import type { MeterTable } from "../meters/meter-table.js";
+import { Tally } from "../tally.js";
+import { type Job, runInSlices } from "../time.js";
+import { NO_FLOW } from "./flow-store.js";
+import { FlowTable, type TableContext } from "./flow-table.js";
+import type { Program } from "./program.js";
+import { passesFilters, Selection } from "./selection.js";
+
+const KNOWN_FLAGS = Object.values(FlowFlag).reduce<number>((all, flag) => all | flag, 0);
+
+type Visit = (table: FlowTable, flow: number) => void;
+
+/** All the flow tables, and the requests that read and change them (OpenFlow 1.3, 6.4). */
+export class FlowTables {
+  /** Each is made when first used. */
+  readonly #tables: (FlowTable | undefined)[] = [];
+  readonly #context: TableContext;
+  readonly #groups: GroupTable;
+  readonly #meters: MeterTable;
+
+  constructor(context: TableContext, groups: GroupTable, meters: MeterTable) {
+    this.#context = context;
+    this.#groups = groups;
+    this.#meters = meters;
+  }
+
+  get(id: number): FlowTable {
+    return (this.#tables[id] ??= new FlowTable(id, this.#context));
+  }
+
+  stop(): void {
+    for (const table of this.#tables) table?.stop();
+  }
+
+  modify(request: FlowMod): Awaitable<void> {
+    const { command, tableId, flags } = request;
+    const isDelete = command === "delete" || command === "deleteStrict";
+    if (tableId >= limits.tables && !(isDelete && tableId === ALL_TABLES)) {
+      throw new OpenFlowError("FLOW_MOD_FAILED.BAD_TABLE_ID", `no table ${tableId}`);
+    }
+    checkMatch(request.match);
+    if (isDelete) return this.#change(request, (table, flow) => table.remove(flow, "delete"));
+
+    const program = this.#compile(request);
+    if (command === "add") {
+      this.get(tableId).add(request, program);
+      return;
+    }
+    const unfiltered = { ...request, outPort: PortNumber.any, outGroup: GroupId.any };
+    return this.#change(unfiltered, (table, flow) => table.modify(flow, program, flags));
+  }
+
+  /** Removes the flows that use a group or meter that has gone. */
+  removeWhere(test: (program: Program) => boolean, why: FlowRemoved["reason"]): Awaitable<void> {
+    const job = this.#visit(new Selection(flowQuery(), test), (it, flow) => it.remove(flow, why));
+    return runInSlices(this.#context.clock, job);
+  }
+
+  flowStats(query: FlowQuery): Awaitable<Iterable<FlowStats>> {
+    return runInSlices(this.#context.clock, this.#list(this.#select(query)));
+  }
+
+  aggregateStats(query: FlowQuery): Awaitable<AggregateStats> {
+    return runInSlices(this.#context.clock, this.#sum(this.#select(query)));
+  }
+
+  *tableStats(): Iterable<TableStats> {
+    for (let tableId = 0; tableId < limits.tables; tableId++) {
+      const unused = { tableId, activeCount: 0, lookupCount: 0n, matchedCount: 0n };
+      yield this.#tables[tableId]?.stats() ?? unused;
+    }
+  }
+
+  #compile(request: FlowMod): Program {
+    const { tableId, match, instructions, flags } = request;
+    const { meter, apply, write, goto } = instructions;
+    if (flags & ~KNOWN_FLAGS) throw new OpenFlowError("FLOW_MOD_FAILED.BAD_FLAGS");
+    if (goto !== undefined && (goto <= tableId || goto >= limits.tables)) {
+      const detail = `cannot go from table ${tableId} to table ${goto}`;
+      throw new OpenFlowError("BAD_INSTRUCTION.BAD_TABLE_ID", detail);
+    }
+    if (meter !== undefined) this.#meters.checkUsable(meter);
+    if (apply) checkActions(apply, this.#groups);
+    if (write) checkActions(write, this.#groups);
+    checkConsistency(match, instructions);
+    checkDumpable(request, (apply?.length ?? 0) + (write?.length ?? 0), this.#context.drops);
+    return this.#context.programs.prepare(instructions);
+  }
+
+  #change(request: FlowMod, change: Visit): Awaitable<void> {
+    if (request.command === "modify" || request.command === "delete") {
+      return runInSlices(this.#context.clock, this.#visit(new Selection(request), change));
+    }
+    for (const table of this.#named(request.tableId)) {
+      const flow = table.find(request.match, request.priority);
+      if (flow !== NO_FLOW && passesFilters(request, table, flow)) change(table, flow);
+    }
+  }
+
+  #select(query: FlowQuery): Selection {
+    if (query.tableId >= limits.tables && query.tableId !== ALL_TABLES) {
+      throw new OpenFlowError("BAD_REQUEST.BAD_TABLE_ID", `no table ${query.tableId}`);
+    }
+    checkMatch(query.match);
+    return new Selection(query);
+  }
+
+  #named(tableId: number): FlowTable[] {
+    const tables = tableId === ALL_TABLES ? this.#tables : [this.#tables[tableId]];
+    return tables.filter((table) => table !== undefined);
+  }
+
+  *#visit(selection: Selection, visit: Visit): Job {
+    for (const table of this.#named(selection.query.tableId)) {
+      for (const batch of table.candidates(selection)) {
+        for (const flow of batch) if (selection.includes(table, flow)) visit(table, flow);
+        yield;
+      }
+    }
+  }
+
+  *#sum(selection: Selection): Job<AggregateStats> {
+    const tally = new Tally();
+    let flowCount = 0;
+    yield* this.#visit(selection, ({ store }, flow) => {
+      tally.add(store.packets(flow), store.bytes(flow));
+      flowCount++;
+    });
+    return { ...tally.counts(), flowCount };
+  }
+
+  /** Searches first, as a lazy search could run long between two entries, and describes later. */
+  *#list(selection: Selection): Job<Iterable<FlowStats>> {
+    const found: [FlowTable, number[]][] = [];
+    for (const table of this.#named(selection.query.tableId)) {
+      for (const batch of table.candidates(selection)) {
+        found.push([table, batch.filter((flow) => selection.includes(table, flow))]);
+        yield;
+      }
+    }
+    return describeSurvivors(selection, found);
+  }
+}
+
+function* describeSurvivors(
+  selection: Selection,
+  found: [FlowTable, number[]][],
+): Iterable<FlowStats> {
+  for (const [table, flows] of found) {
+    for (const flow of flows) if (selection.includes(table, flow)) yield table.describe(flow);
+  }
+}

@@ -1,0 +1,39 @@
+import { KEY_WORDS } from "../packet/key.js";
+
+/** The bits of a key that matter. */
+export class Mask {
+  /** The words that are not zero, as pairs of index and bits. */
+  readonly pairs: number[] = [];
+
+  constructor(readonly words: Int32Array) {
+    for (let word = 0; word < KEY_WORDS; word++) {
+      if (words[word] !== 0) this.pairs.push(word, words[word]);
+    }
+  }
+
+  /** Whether `other` has every bit that this one has. */
+  isWithin(other: Mask): boolean {
+    const { pairs } = this;
+    for (let at = 0; at < pairs.length; at += 2) {
+      if ((pairs[at + 1] & ~other.words[pairs[at]]) !== 0) return false;
+    }
+    return true;
+  }
+
+  equals(other: Mask): boolean {
+    return this === other || (this.isWithin(other) && other.isWithin(this));
+  }
+
+  intersection(other: Mask): Mask {
+    return new Mask(this.words.map((bits, word) => bits & other.words[word]));
+  }
+
+  bitsSharedWith(other: Mask): number {
+    const { pairs } = this;
+    let count = 0;
+    for (let at = 0; at < pairs.length; at += 2) {
+      for (let bits = pairs[at + 1] & other.words[pairs[at]]; bits !== 0; bits &= bits - 1) count++;
+    }
+    return count;
+  }
+}

@@ -1,0 +1,63 @@
+import type { FieldName, FieldValue, Match } from "../../../src/openflow/fields.js";
+import { presentFields } from "../../../src/openflow/match.js";
+import { keyFields, newKey, Word } from "../packet/key.js";
+import { Mask } from "./mask.js";
+
+/** A match without its values: which fields it names, and how it masks them. */
+export class Shape {
+  id = 0;
+  users = 0;
+  readonly mask: Mask;
+  /** The `Has` flags of the headers that its fields lie in. */
+  readonly #needs: number = 0;
+  readonly #fields: { name: FieldName; mask: FieldValue | undefined }[] = [];
+
+  constructor(
+    readonly name: string,
+    match: Match,
+  ) {
+    const words = newKey();
+    for (const name of presentFields(match)) {
+      const entry = match[name];
+      const mask = typeof entry === "object" ? entry.mask : undefined;
+      this.#fields.push({ name, mask });
+      if (mask === 0 || mask === 0n) continue;
+      if (mask === undefined) keyFields[name].writeOnes(words);
+      else keyFields[name].write(words, mask);
+      this.#needs |= keyFields[name].needs;
+    }
+    words[Word.protocol] |= this.#needs;
+    this.mask = new Mask(words);
+  }
+
+  /** A text that only matches of the same shape share. */
+  static nameOf(match: Match): string {
+    let text = "";
+    for (const name in match) {
+      const entry = match[name as FieldName];
+      if (typeof entry === "object") text += `${name}/${entry.mask} `;
+      else if (entry !== undefined) text += name;
+    }
+    return text;
+  }
+
+  /** Writes the values of a match of this shape. Bits outside the mask are left as they were. */
+  writeKey(match: Match, key: Int32Array): void {
+    for (const { name, mask } of this.#fields) {
+      const entry = match[name];
+      if (entry === undefined || mask === 0 || mask === 0n) continue;
+      keyFields[name].write(key, typeof entry === "object" ? entry.value : entry);
+    }
+    key[Word.protocol] |= this.#needs;
+  }
+
+  /** The match again, as it was written. */
+  readKey(key: Int32Array): Match {
+    const match: Record<string, unknown> = {};
+    for (const { name, mask } of this.#fields) {
+      const value = mask === 0 || mask === 0n ? mask : keyFields[name].read(key);
+      match[name] = mask === undefined ? value : { value, mask };
+    }
+    return match;
+  }
+}

@@ -1,0 +1,148 @@
+import { finish, mix } from "../hash.js";
+import { type FlowStore, NO_FLOW } from "./flow-store.js";
+import type { Mask } from "./mask.js";
+
+const FIRST_SLOTS = 8;
+const SLOTS_PER_FLOW = 2;
+/** A slot holds its first flow above a small Bloom filter of the hashes in its chain. */
+const FILTER_BITS = 8;
+/** Enough to have split every chain before the next doubling. */
+const SPLITS_PER_INSERT = 2 * SLOTS_PER_FLOW;
+
+/**
+ * A hash table of flows, keyed on the bits of one mask, with each chain in falling priority.
+ * To grow without a pause it doubles by repeating its slots, so that two of them share each
+ * chain, and splits those chains a few at a time.
+ */
+export class Tuple {
+  size = 0;
+  /** No flow here has a higher priority. */
+  maxPriority = 0;
+  readonly #store: FlowStore;
+  readonly #seed: number;
+  #slots = new Int32Array(FIRST_SLOTS);
+  #unsplit = 0;
+
+  constructor(
+    readonly mask: Mask,
+    store: FlowStore,
+    seed: number,
+  ) {
+    this.#store = store;
+    this.#seed = seed;
+  }
+
+  hash(key: Int32Array): number {
+    const { pairs } = this.mask;
+    let hash = this.#seed;
+    for (let at = 0; at < pairs.length; at += 2) hash = mix(hash, key[pairs[at]] & pairs[at + 1]);
+    return finish(hash);
+  }
+
+  /** The start of the chain that holds every flow with this hash, among others. */
+  first(hash: number): number {
+    const slot = this.#slots[hash & (this.#slots.length - 1)];
+    return (slot & filterBit(hash)) === 0 ? NO_FLOW : slot >>> FILTER_BITS;
+  }
+
+  insert(flow: number, hash: number): void {
+    if (++this.size * SLOTS_PER_FLOW > this.#slots.length) this.#double();
+    for (let n = 0; n < SPLITS_PER_INSERT && this.#unsplit > 0; n++) this.#split(--this.#unsplit);
+    const store = this.#store;
+    const index = this.#ownSlot(hash);
+    const priority = store.priority(flow);
+    let head = this.#slots[index] >>> FILTER_BITS;
+    let before = NO_FLOW;
+    let after = head;
+    for (; after !== NO_FLOW && store.priority(after) > priority; after = store.next(after)) {
+      before = after;
+    }
+    store.setHash(flow, hash);
+    store.setNext(flow, after);
+    if (before === NO_FLOW) head = flow;
+    else store.setNext(before, flow);
+    const filter = this.#slots[index] & ((1 << FILTER_BITS) - 1);
+    this.#slots[index] = (head << FILTER_BITS) | filter | filterBit(hash);
+    this.maxPriority = Math.max(this.maxPriority, priority);
+  }
+
+  /** False if the flow is not here. */
+  remove(flow: number): boolean {
+    const store = this.#store;
+    const index = this.#ownSlot(store.hash(flow));
+    const head = this.#slots[index] >>> FILTER_BITS;
+    let before = NO_FLOW;
+    for (let other = head; other !== flow; other = store.next(other)) {
+      if (other === NO_FLOW) return false;
+      before = other;
+    }
+    if (before !== NO_FLOW) store.setNext(before, store.next(flow));
+    this.#setChain(index, before === NO_FLOW ? store.next(flow) : head);
+    this.size--;
+    return true;
+  }
+
+  flows(): number[] {
+    const store = this.#store;
+    const flows: number[] = [];
+    const last = this.#slots.length - 1;
+    for (let index = 0; index <= last; index++) {
+      let flow = this.#slots[index] >>> FILTER_BITS;
+      for (; flow !== NO_FLOW; flow = store.next(flow)) {
+        if ((store.hash(flow) & last) === index) flows.push(flow);
+      }
+    }
+    return flows;
+  }
+
+  /** What `flows` costs. */
+  get capacity(): number {
+    return this.#slots.length;
+  }
+
+  #double(): void {
+    const half = this.#slots;
+    this.#slots = new Int32Array(half.length * 2);
+    this.#slots.set(half);
+    this.#slots.set(half, half.length);
+    this.#unsplit = half.length;
+  }
+
+  /** The slot for a hash, once its chain is shared with no other. */
+  #ownSlot(hash: number): number {
+    const index = hash & (this.#slots.length - 1);
+    if (this.#unsplit > 0) this.#split(index & (this.#slots.length / 2 - 1));
+    return index;
+  }
+
+  #split(low: number): void {
+    const store = this.#store;
+    const half = this.#slots.length / 2;
+    const shared = this.#slots[low];
+    if (shared === 0 || shared !== this.#slots[low + half]) return;
+    const heads = [NO_FLOW, NO_FLOW];
+    const tails = [NO_FLOW, NO_FLOW];
+    for (let flow = shared >>> FILTER_BITS, next; flow !== NO_FLOW; flow = next) {
+      next = store.next(flow);
+      const side = store.hash(flow) & half ? 1 : 0;
+      if (heads[side] === NO_FLOW) heads[side] = flow;
+      else store.setNext(tails[side], flow);
+      tails[side] = flow;
+      store.setNext(flow, NO_FLOW);
+    }
+    this.#setChain(low, heads[0]);
+    this.#setChain(low + half, heads[1]);
+  }
+
+  #setChain(index: number, head: number): void {
+    let filter = 0;
+    for (let flow = head; flow !== NO_FLOW; flow = this.#store.next(flow)) {
+      filter |= filterBit(this.#store.hash(flow));
+    }
+    this.#slots[index] = (head << FILTER_BITS) | filter;
+  }
+}
+
+function filterBit(hash: number): number {
+  return 1 << (hash >>> 29);
+}

@@ -1,0 +1,22 @@
+import type { BatchTime } from "./time.js";
+
+/** Measures a rate. It may run into debt, so that a frame larger than its depth can pass. */
+export class TokenBucket {
+  tokens = 0;
+  #refilledAt = 0;
+
+  constructor(
+    readonly perMillisecond: number,
+    readonly depth: number,
+    now: number,
+  ) {
+    this.tokens = depth;
+    this.#refilledAt = now;
+  }
+
+  refill({ now }: BatchTime): void {
+    const earned = (now - this.#refilledAt) * this.perMillisecond;
+    this.tokens = Math.min(this.depth, this.tokens + earned);
+    this.#refilledAt = now;
+  }
+}

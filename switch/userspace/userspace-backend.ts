@@ -1,0 +1,239 @@
+import type { Clock } from "../../src/clock.js";
+import type { Logger } from "../../src/log.js";
+import { ALL_TABLES, FragmentHandling, PortNumber } from "../../src/openflow/constants.js";
+import { OpenFlowError } from "../../src/openflow/errors.js";
+import type * as Message from "../../src/openflow/messages.js";
+import type * as Stats from "../../src/openflow/statistics.js";
+import type {
+  FlowQuery,
+  Group,
+  Meter,
+  PortDescription,
+  QueueConfig,
+} from "../../src/openflow/structures.js";
+import type { Trace, TraceRequest } from "../../src/openflow/trace.js";
+import { UserError } from "../../src/user-error.js";
+import type { Awaitable, Backend, BackendEvents } from "../backend.js";
+import type { Port } from "../ports/port.js";
+import { Datapath } from "./datapath.js";
+import { groupFeatures, meterFeatures, switchFeatures, tableFeatures } from "./features.js";
+import { limits } from "./limits.js";
+import { type PortSettings, SwitchPort, type Tap } from "./ports/switch-port.js";
+
+/** OpenFlow 1.3 keeps two bits of a table's configuration for older versions, with no meaning. */
+const DEPRECATED_TABLE_CONFIG = 3;
+
+/** The Backend that forwards in this process. It sets no timer while it has nothing to do. */
+export class UserspaceBackend implements Backend {
+  readonly #datapath: Datapath;
+  readonly #clock: Clock;
+  readonly #log: Logger;
+  #events: BackendEvents | undefined;
+
+  constructor({ clock, log }: { clock: Clock; log: Logger }) {
+    this.#clock = clock;
+    this.#log = log;
+    this.#datapath = new Datapath(clock, {
+      packetIn: (event) => this.#events?.packetIn(event),
+      flowRemoved: (message) => this.#events?.flowRemoved(message),
+      portStatus: (message) => this.#announce(message),
+    });
+  }
+
+  start(events: BackendEvents): void {
+    this.#events = events;
+    for (const port of this.#datapath.ports.all) this.#datapath.listenTo(port);
+  }
+
+  /** Also closes every port. */
+  stop(): void {
+    this.#events = undefined;
+    this.#datapath.tables.stop();
+    for (const { portNo } of this.#datapath.ports.all) this.removePort(portNo);
+  }
+
+  /** Adds a port, before or after `start`. LOCAL is the port added under that number. */
+  addPort(portNo: number, device: Port, options: PortSettings = {}): void {
+    const { ports, drops } = this.#datapath;
+    ports.checkNew(portNo, options);
+    const port = new SwitchPort(portNo, device, options, { clock: this.#clock, drops });
+    ports.add(port);
+    if (this.#events) this.#datapath.listenTo(port);
+  }
+
+  /** Removes a port and closes it. Flows that name it stay. */
+  removePort(portNo: number): void {
+    const port = this.#port(portNo);
+    this.#datapath.ports.remove(port);
+    port.close();
+  }
+
+  setStandalone(on: boolean): void {
+    this.#datapath.standalone = on;
+  }
+
+  /** Shows `tap` all that a port receives and sends, until the returned function is called. */
+  tap(portNo: number, tap: Tap): () => void {
+    const port = this.#port(portNo);
+    port.taps = [...port.taps, tap];
+    return () => {
+      port.taps = port.taps.filter((other) => other !== tap);
+    };
+  }
+
+  /** Follows a frame through the pipeline, changing nothing and sending nothing. */
+  trace(request: TraceRequest): Trace {
+    return this.#datapath.trace(request);
+  }
+
+  /** How many frames were lost for each reason that has occurred. */
+  drops(): Record<string, number> {
+    const counts: Record<string, number> = { ...this.#datapath.drops.frames };
+    for (const { device } of this.#datapath.ports.all) {
+      const { received, sent } = device.losses();
+      if (received > 0) counts.receiveOverrun = (counts.receiveOverrun || 0) + received;
+      if (sent > 0) counts.sendFailed = (counts.sendFailed || 0) + sent;
+    }
+    return counts;
+  }
+
+  /** How many requests were refused for passing a limit, by the error that they got. */
+  refusals(): Record<string, number> {
+    return { ...this.#datapath.drops.requests };
+  }
+
+  features(): { tableCount: number; capabilities: number } {
+    return switchFeatures;
+  }
+
+  setFragmentHandling(mode: number): void {
+    if (mode !== FragmentHandling.normal && mode !== FragmentHandling.drop) {
+      throw new OpenFlowError("SWITCH_CONFIG_FAILED.BAD_FLAGS", "fragments are not reassembled");
+    }
+    this.#datapath.pipeline.dropsFragments = mode === FragmentHandling.drop;
+  }
+
+  flowMod(request: Message.FlowMod): Awaitable<void> {
+    return this.#datapath.tables.modify(request);
+  }
+
+  groupMod(request: Message.GroupMod): Awaitable<void> {
+    const { groups, tables } = this.#datapath;
+    if (request.command !== "delete") {
+      groups.set(request);
+      return;
+    }
+    if (!groups.delete(request.groupId)) return;
+    return tables.removeWhere((it) => it.groupIds.some((id) => !groups.has(id)), "groupDelete");
+  }
+
+  meterMod(request: Message.MeterMod): Awaitable<void> {
+    const { meters, tables } = this.#datapath;
+    if (request.command !== "delete") {
+      meters.set(request);
+      return;
+    }
+    if (!meters.delete(request.meterId)) return;
+    // A reason of its own came only with OpenFlow 1.4.
+    return tables.removeWhere((it) => it.meterIds.some((id) => !meters.get(id)), "delete");
+  }
+
+  portMod(request: Message.PortMod): void {
+    this.#datapath.ports.modify(request);
+  }
+
+  tableMod({ tableId, config }: Message.TableMod): void {
+    if (tableId >= limits.tables && tableId !== ALL_TABLES) {
+      throw new OpenFlowError("TABLE_MOD_FAILED.BAD_TABLE");
+    }
+    if (config & ~DEPRECATED_TABLE_CONFIG) throw new OpenFlowError("TABLE_MOD_FAILED.BAD_CONFIG");
+  }
+
+  packetOut(request: Message.PacketOut): void {
+    this.#datapath.packetOut(request);
+  }
+
+  /** Each request has taken effect by the time it returns, so there is nothing to wait for. */
+  barrier(): void {}
+
+  description(): Stats.SwitchDescription {
+    return {
+      manufacturer: "Banyan",
+      hardware: "Userspace datapath",
+      software: "Banyan",
+      serialNumber: "None",
+      datapath: "None",
+    };
+  }
+
+  flowStats(query: FlowQuery): Awaitable<Iterable<Stats.FlowStats>> {
+    return this.#datapath.tables.flowStats(query);
+  }
+
+  aggregateStats(query: FlowQuery): Awaitable<Stats.AggregateStats> {
+    return this.#datapath.tables.aggregateStats(query);
+  }
+
+  tableStats(): Iterable<Stats.TableStats> {
+    return this.#datapath.tables.tableStats();
+  }
+
+  tableFeatures(): Iterable<Stats.TableFeatures> {
+    return tableFeatures();
+  }
+
+  portStats(portNo: number): Stats.PortStats[] {
+    return this.#datapath.ports.named(portNo).map((port) => port.stats());
+  }
+
+  portDescriptions(): PortDescription[] {
+    return this.#datapath.ports.named(PortNumber.any).map((port) => port.describe());
+  }
+
+  queueStats(portNo: number, queueId: number): Stats.QueueStats[] {
+    return this.#datapath.ports.queueStats(portNo, queueId);
+  }
+
+  queueConfigs(portNo: number): QueueConfig[] {
+    const ports = this.#datapath.ports.named(portNo, "QUEUE_OP_FAILED.BAD_PORT");
+    return ports.flatMap((port) => port.queueConfigs());
+  }
+
+  groupStats(groupId: number): Iterable<Stats.GroupStats> {
+    return this.#datapath.groups.stats(groupId);
+  }
+
+  groupDescriptions(): Iterable<Group> {
+    return this.#datapath.groups.descriptions();
+  }
+
+  groupFeatures(): Stats.GroupFeatures {
+    return groupFeatures;
+  }
+
+  meterStats(meterId: number): Iterable<Stats.MeterStats> {
+    return this.#datapath.meters.stats(meterId);
+  }
+
+  meterConfigs(meterId: number): Iterable<Meter> {
+    return this.#datapath.meters.configs(meterId);
+  }
+
+  meterFeatures(): Stats.MeterFeatures {
+    return meterFeatures;
+  }
+
+  #port(portNo: number): SwitchPort {
+    const port = this.#datapath.ports.get(portNo);
+    if (!port) throw new UserError(`there is no port ${portNo}: "banyan ctl show" lists them`);
+    return port;
+  }
+
+  #announce(status: Message.PortStatus): void {
+    if (!this.#events) return;
+    const { portNo, name } = status.port;
+    const live = this.#datapath.ports.get(portNo)?.live ?? false;
+    this.#log.info({ portNo, interface: name, change: status.reason, live }, "port changed");
+    this.#events.portStatus(status);
+  }
+}
