@@ -6,6 +6,7 @@ import { packagePath } from "../src/package-path.js";
 import { printable } from "../src/printable.js";
 import { codeOf, UserError } from "../src/user-error.js";
 import { completionCommand } from "./commands/completion.js";
+import { controllerCommand } from "./commands/controller.js";
 import { mininetCommand } from "./commands/mininet.js";
 import { withCopyableExamples } from "./example-layout.js";
 import { withFlagErrors } from "./flag-errors.js";
@@ -31,6 +32,7 @@ try {
   await parser
     .scriptName("banyan")
     .usage("$0 <command>\n\nAn OpenFlow 1.3 switch, a multicast controller, and a lab for both.")
+    .command(controllerCommand)
     .command(mininetCommand)
     .command(completionCommand(parser))
     .example("$0 lab ring:4", "A ring of four switches, with a prompt")

@@ -1,0 +1,50 @@
+import type { CommandModule, InferredOptionTypes, Options } from "yargs";
+import { logLevelOption } from "../log-level.js";
+import { runUntilSignal } from "../run-until-signal.js";
+import { tlsOptions } from "../tls-options.js";
+
+const one = { type: "string", requiresArg: true } as const;
+const many = { type: "string", array: true, nargs: 1 } as const;
+
+// Defaults are described, not set, so that a config file can fill in whatever is left out.
+const options = {
+  listen: {
+    ...many,
+    describe: "Where switches connect: ptcp:PORT[:IP], pssl:PORT[:IP] or punix:PATH (repeatable)",
+    defaultDescription: "ptcp:6653:127.0.0.1",
+  },
+  app: {
+    ...many,
+    describe: "fabric, simple-switch, or the path of your own module (repeatable)",
+    defaultDescription: "fabric",
+  },
+  routing: {
+    ...one,
+    choices: ["proactive", "reactive"],
+    describe: "Install unicast routes when a host is learned, or at a pair's first packet",
+    defaultDescription: "proactive",
+  },
+  "drop-ipv6": { type: "boolean", describe: "Drop hosts' IPv6 at the edge" },
+  topology: { ...one, describe: "A topology file, for names and link costs" },
+  "state-dir": { ...one, describe: "A folder for the snapshot and the history" },
+  config: { ...one, describe: "A YAML or JSON file of settings; flags override it" },
+  "log-level": logLevelOption,
+  ...tlsOptions,
+} as const satisfies Record<string, Options>;
+
+export const controllerCommand: CommandModule<object, InferredOptionTypes<typeof options>> = {
+  command: "controller",
+  describe: "Run the controller, for any OpenFlow 1.3 switches",
+  builder: (yargs) =>
+    yargs
+      .options(options)
+      .example("$0 controller", "The fabric, for switches on this machine")
+      .example("$0 controller --listen ptcp:6653:0.0.0.0 --state-dir state", "For a real network")
+      .example("$0 controller --app simple-switch", "The textbook learning switch")
+      .example("$0 controller --app fabric --app ./my-app.js", "Your own app beside the fabric"),
+  handler: (flags) =>
+    runUntilSignal(async () => {
+      const { startController } = await import("../../controller/start.js");
+      return startController({ ...flags, apps: flags.app });
+    }),
+};

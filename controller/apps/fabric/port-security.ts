@@ -1,0 +1,106 @@
+import type { Timer } from "../../../src/clock.js";
+import { PortConfig } from "../../../src/openflow/constants.js";
+import type { Switch } from "../../core/app.js";
+import type { FabricContext } from "./context.js";
+import type { Graph } from "./graph.js";
+import { portKey, portLabel, type Port, type PortAddress } from "./model.js";
+import { settingsOf } from "./settings.js";
+
+interface ShutPort extends PortAddress {
+  /** Milliseconds since 1970; Infinity for a port that waits for the operator. */
+  until: number;
+}
+
+/** Shuts an edge port that shows too many source addresses, and reopens it later. */
+export class PortSecurity {
+  readonly #shut = new Map<string, ShutPort>();
+  readonly #timers = new Map<string, Timer>();
+
+  constructor(
+    private readonly context: FabricContext,
+    private readonly graph: Graph,
+  ) {
+    const saved = context.persist("shutPorts", () => [...this.#shut.values()]);
+    for (const shut of saved ?? []) this.#remember(shut);
+    context.on("switchConnected", (sw) => {
+      for (const shut of this.#shut.values()) if (shut.dpid === sw.dpid) this.#enforce(shut);
+    });
+    // A shut port that comes up was opened by someone at the switch.
+    context.on("portChanged", ({ dpid }, { portNo }, reason) => {
+      const port = graph.port({ dpid, portNo });
+      if (port?.role !== "probing" || this.shutUntil(port) === undefined) return;
+      if (reason === "add" && port.node.session) setDown(port.node.session, portNo, true);
+      else this.#forget(port);
+    });
+  }
+
+  /** When a shut port reopens, in milliseconds since 1970. Undefined if it is not shut. */
+  shutUntil(port: PortAddress): number | undefined {
+    return this.#shut.get(portKey(port))?.until;
+  }
+
+  /** Whether `port` may have one more host. If not, it is shut. */
+  admit(port: Port): boolean {
+    const { settings, clock, refusals } = this.context;
+    if (this.#shut.has(portKey(port))) return false;
+    const limit = settingsOf(settings, port)?.maxMacs ?? settings.maxMacs;
+    if (limit === 0 || port.hosts.size < limit) return true;
+    refusals.add("tooManyMacs");
+    if (port.facesSwitch) return false;
+
+    const until = clock.wallTime() + (settings.reopenAfter || Infinity);
+    this.#remember({ dpid: port.dpid, portNo: port.portNo, until });
+    if (port.node.session) setDown(port.node.session, port.portNo, true);
+    this.#record("portShut", port, `is shut: it showed more than ${limit} MAC addresses`, "warn");
+    return false;
+  }
+
+  /** Opens a port, whoever shut it. On a disconnected switch, that happens when it returns. */
+  reopen(port: PortAddress): void {
+    const shut = { dpid: port.dpid, portNo: port.portNo, until: this.context.clock.wallTime() };
+    this.#remember(shut);
+    this.#enforce(shut);
+  }
+
+  #remember(shut: ShutPort): void {
+    const { clock } = this.context;
+    this.#forget(shut);
+    this.#shut.set(portKey(shut), shut);
+    if (shut.until === Infinity) return;
+    const timer = clock.after(Math.max(0, shut.until - clock.wallTime()), () => {
+      shut.until = Math.min(shut.until, clock.wallTime());
+      this.#enforce(shut);
+    });
+    this.#timers.set(portKey(shut), timer);
+  }
+
+  #forget(port: PortAddress): void {
+    this.#timers.get(portKey(port))?.cancel();
+    this.#timers.delete(portKey(port));
+    this.#shut.delete(portKey(port));
+    this.context.stateChanged();
+  }
+
+  #enforce(shut: ShutPort): void {
+    const sw = this.context.switches.get(shut.dpid);
+    if (!sw) return;
+    const port = this.graph.port(shut);
+    const stays = shut.until > this.context.clock.wallTime();
+    setDown(sw, shut.portNo, stays);
+    if (stays) return;
+    this.#forget(shut);
+    if (port) this.#record("portReopened", port, "is open again", "info");
+  }
+
+  #record(kind: string, port: Port, news: string, level: "info" | "warn"): void {
+    const summary = `port ${portLabel(port)} ${news}`;
+    this.context.record({ kind, summary, switches: [port.node.name] }, level);
+  }
+}
+
+function setDown(sw: Switch, portNo: number, down: boolean): void {
+  const mac = sw.ports.get(portNo)?.mac;
+  if (mac === undefined) return;
+  const config = down ? PortConfig.down : 0;
+  sw.send({ type: "portMod", portNo, mac, config, mask: PortConfig.down, advertise: 0 });
+}

@@ -1,0 +1,42 @@
+/** Puts the core and its apps together. There is no I/O here, so simulations use it as it is. */
+import type { Clock } from "../src/clock.js";
+import type { Logger } from "../src/log.js";
+import { fabricApi, type FabricApi } from "./apps/fabric/fabric-api.js";
+import { Fabric } from "./apps/fabric/fabric.js";
+import type { FabricSettings } from "./apps/fabric/settings.js";
+import type { AppContext } from "./core/app.js";
+import { Controller } from "./core/controller.js";
+import { guarded } from "./core/emitter.js";
+import type { SnapshotStore } from "./core/state-keeper.js";
+
+/** An app is called once, before any switch connects. `fabric` is there when that app runs too. */
+export type App = (context: AppContext & { readonly fabric: FabricApi | undefined }) => unknown;
+
+export interface NamedApp {
+  name: string;
+  app: App;
+}
+
+export interface Blueprint {
+  clock: Clock;
+  log: Logger;
+  store?: SnapshotStore;
+  /** Without these, the fabric does not run. */
+  fabric?: FabricSettings;
+  apps?: readonly NamedApp[];
+}
+
+export interface Assembly {
+  readonly controller: Controller;
+  readonly fabric: Fabric | undefined;
+}
+
+export function assemble(blueprint: Blueprint): Assembly {
+  const controller = new Controller(blueprint);
+  const fabric = blueprint.fabric && new Fabric(controller, blueprint.fabric);
+  for (const { name, app } of blueprint.apps ?? []) {
+    const context = controller.contextFor(name);
+    guarded(context.log, app)({ ...context, fabric: fabric && fabricApi(fabric, context.log) });
+  }
+  return { controller, fabric };
+}

@@ -1,0 +1,101 @@
+/** The controller's config file. */
+import { dirname, resolve } from "node:path";
+import { z } from "zod";
+import { readDocument } from "../src/files/document.js";
+import * as scalar from "../src/files/scalars.js";
+import { LOG_LEVELS } from "../src/log.js";
+import { PortNumber } from "../src/openflow/constants.js";
+import { parseMatch } from "../src/openflow/text/index.js";
+import { messageOf } from "../src/user-error.js";
+import { checkDecision, type Decision } from "./apps/fabric/decision.js";
+import {
+  defaultSettings,
+  LONGEST_FLOW_TIMEOUT_MS,
+  MAX_LINK_COST,
+  type FabricSettings,
+} from "./apps/fabric/settings.js";
+import { MAX_DECISIONS } from "./limits.js";
+import { BUILT_IN_APPS } from "./load-apps.js";
+import type { FileOptions } from "./options.js";
+
+export type Config = FileOptions & Omit<FabricSettings, "topology">;
+
+const flowTimeout = scalar.duration.refine(
+  (time) => time >= 1000 && time <= LONGEST_FLOW_TIMEOUT_MS,
+  {
+    error: "must be from 1s to 18h",
+  },
+);
+const rate = scalar.integer(1, 10_000_000);
+const macCount = scalar.integer(0);
+
+const port = z
+  .strictObject({
+    switch: scalar.dpid,
+    port: scalar.integer(1, PortNumber.max),
+    maxMacs: macCount.optional(),
+    cost: scalar.number(0.001, MAX_LINK_COST).optional(),
+  })
+  .transform(({ switch: dpid, port: portNo, ...settings }) => ({ dpid, portNo, ...settings }));
+
+const decision = z
+  .strictObject({
+    match: scalar.parsed("a match such as tcp,tp_dst=23", (text) => parseMatch(text)),
+    action: scalar.oneOf(["forward", "flood", "drop"]),
+    priority: scalar.integer(1, 0xffff).optional(),
+    switch: scalar.dpid.optional(),
+    hardTimeout: scalar.duration.optional(),
+  })
+  .transform(({ switch: dpid, ...rest }, context): Decision => {
+    try {
+      checkDecision({ dpid, ...rest });
+    } catch (error) {
+      context.issues.push({ code: "custom", message: messageOf(error), input: rest });
+    }
+    return { dpid, ...rest };
+  });
+
+const rates = defaultSettings.packetInRate;
+
+function schemaFor(folder: string): z.ZodType<Config> {
+  const path = scalar.parsed("a path", (text) => resolve(folder, text));
+  const app = scalar.parsed("an app", (text) =>
+    BUILT_IN_APPS.includes(text) ? text : resolve(folder, text),
+  );
+  // A generator, such as ring:4, is not a path.
+  const topology = scalar.parsed("a path", (text) =>
+    /[/.]/.test(text) ? resolve(folder, text) : text,
+  );
+  return z.strictObject({
+    version: scalar.integer(1, 1).optional(),
+    listen: scalar.listOf(scalar.text).optional(),
+    apps: scalar.listOf(app).optional(),
+    topology: topology.optional(),
+    stateDir: path.optional(),
+    logLevel: scalar.oneOf([...LOG_LEVELS, "silent"]).optional(),
+    privateKey: path.optional(),
+    certificate: path.optional(),
+    caCert: path.optional(),
+
+    routing: scalar.oneOf(["proactive", "reactive"]).default(defaultSettings.routing),
+    dropIpv6: scalar.boolean.default(defaultSettings.dropIpv6),
+    hostTimeout: flowTimeout.default(defaultSettings.hostTimeout),
+    routeTimeout: flowTimeout.default(defaultSettings.routeTimeout),
+    maxMacs: macCount.default(defaultSettings.maxMacs),
+    reopenAfter: scalar.duration.default(defaultSettings.reopenAfter),
+    packetInRate: z
+      .strictObject({
+        switch: rate.default(rates.switch),
+        port: rate.default(rates.port),
+        membership: rate.default(rates.membership),
+      })
+      .default(rates),
+    ports: z.array(port).default([]),
+    policy: z.array(decision).max(MAX_DECISIONS).default([]),
+  });
+}
+
+/** Paths in the file are taken from its own folder. */
+export function readConfig(path: string): Config {
+  return readDocument(path, schemaFor(dirname(path)));
+}

@@ -1,0 +1,71 @@
+import type { Clock, Timer } from "../../src/clock.js";
+import type { Logger } from "../../src/log.js";
+import { messageOf } from "../../src/user-error.js";
+
+/** What apps have persisted, by name. */
+export type Snapshot = Record<string, unknown>;
+
+/** Somewhere that outlives the controller. */
+export interface SnapshotStore {
+  /** What the last run left. */
+  readonly loaded: Snapshot;
+  /** Replaces the stored snapshot, wholly or not at all. */
+  save(snapshot: Snapshot): Promise<void>;
+}
+
+const SAVE_DELAY_MS = 250;
+const RETRY_DELAY_MS = 5_000;
+
+/** Gathers apps' state into snapshots, and saves them one at a time, soon after each change. */
+export class StateKeeper {
+  /** Why the latest save failed, if it did. */
+  failure: string | undefined;
+  readonly #readers = new Map<string, () => unknown>();
+  #timer: Timer | undefined;
+  #saving: Promise<void> = Promise.resolve();
+
+  constructor(
+    private readonly store: SnapshotStore | undefined,
+    private readonly clock: Clock,
+    private readonly log: Logger,
+  ) {}
+
+  persist<State>(name: string, read: () => State): State | undefined {
+    if (this.#readers.has(name)) throw new Error(`two apps persist state as "${name}"`);
+    this.#readers.set(name, read);
+    return this.store?.loaded[name] as State | undefined;
+  }
+
+  changed(delay: number = SAVE_DELAY_MS): void {
+    if (this.store) this.#timer ??= this.clock.after(delay, () => void this.flush());
+  }
+
+  /** Saves now. It never rejects: `failure` tells the outcome. */
+  flush(): Promise<void> {
+    this.#timer?.cancel();
+    this.#timer = undefined;
+    return (this.#saving = this.#saving.then(() => this.#save()));
+  }
+
+  async #save(): Promise<void> {
+    if (!this.store) return;
+    // State of apps that are not loaded this time stays as it was.
+    const snapshot = { ...this.store.loaded };
+    for (const [name, read] of this.#readers) {
+      try {
+        snapshot[name] = read();
+      } catch (error) {
+        this.log.error({ name, err: error }, "an app failed to give its state");
+      }
+    }
+    try {
+      await this.store.save(snapshot);
+      if (this.failure !== undefined) this.log.info("snapshots are being saved again");
+      this.failure = undefined;
+    } catch (error) {
+      this.failure = messageOf(error);
+      this.log.error({ reason: this.failure }, "cannot save the snapshot; forwarding goes on");
+      this.changed(RETRY_DELAY_MS);
+    }
+  }
+}

@@ -1,0 +1,13 @@
+/** What the controller will hold. docs/limits.md says what happens past each. */
+export const MAX_CONNECTIONS = 4_096;
+export const MAX_PORTS_PER_SWITCH = 4_096;
+/** Entries in one multipart reply, however many messages carry it. */
+export const MAX_REPLY_ENTRIES = 2_000_000;
+export const MAX_HOSTS = 100_000;
+export const MAX_REACTIVE_ROUTES = 100_000;
+export const MAX_DECISIONS = 10_000;
+/** Frames waiting at the controller for the rules that will forward them. */
+export const MAX_HELD_BYTES = 16 * 2 ** 20;
+export const MAX_SNAPSHOT_BYTES = 256 * 2 ** 20;
+/** MAC addresses that the simple switch remembers for each switch. */
+export const MAX_LEARNED_MACS = 65_536;

@@ -1,0 +1,27 @@
+import type { Logger, LogLevel } from "../src/log.js";
+import type { App } from "./assemble.js";
+
+/** What both the command line and the config file can say. */
+export interface FileOptions {
+  /** Addresses for switches to connect to; ptcp:6653:127.0.0.1 by default. */
+  listen?: readonly string[];
+  /** "fabric" (the default), "simple-switch", a module's path, or an app itself. */
+  apps?: readonly (string | App)[];
+  /** A topology file, for names and costs. */
+  topology?: string;
+  /** A folder for the snapshot and the history. Without one, nothing is stored. */
+  stateDir?: string;
+  routing?: "proactive" | "reactive";
+  dropIpv6?: boolean;
+  privateKey?: string;
+  certificate?: string;
+  caCert?: string;
+  logLevel?: LogLevel | "silent";
+}
+
+export interface ControllerOptions extends FileOptions {
+  /** A config file. The other options override it. */
+  config?: string;
+  /** Takes the place of the log on standard error. */
+  log?: Logger;
+}

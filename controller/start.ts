@@ -1,0 +1,69 @@
+import { listen, type Listener } from "../src/channel/sockets.js";
+import { loadTls } from "../src/channel/tls.js";
+import { systemClock } from "../src/clock.js";
+import type { Logger } from "../src/log.js";
+import { createLogger } from "../src/logger.js";
+import { loadTopology } from "../src/topology/index.js";
+import { defaultSettings } from "./apps/fabric/settings.js";
+import { assemble, type Blueprint } from "./assemble.js";
+import { readConfig, type Config } from "./config.js";
+import { openSnapshotFile } from "./core/snapshot-file.js";
+import { loadApps } from "./load-apps.js";
+import type { ControllerOptions } from "./options.js";
+
+const DEFAULT_LISTENER = "ptcp:6653:127.0.0.1";
+
+export interface RunningController {
+  /** Where switches can connect, with any port 0 filled in. */
+  readonly listeners: readonly string[];
+  /** Saves the snapshot and lets go. The switches forward on as they are. */
+  stop(): Promise<void>;
+}
+
+export async function startController(options: ControllerOptions = {}): Promise<RunningController> {
+  const given = Object.entries(options).filter(([, value]) => value !== undefined);
+  const config: Config = {
+    ...(options.config === undefined
+      ? { ...defaultSettings, topology: undefined }
+      : readConfig(options.config)),
+    ...Object.fromEntries(given),
+  };
+  const log = options.log ?? createLogger({ level: config.logLevel });
+  const tls = await loadTls(config);
+  const { controller } = assemble(await blueprintOf(config, log));
+
+  const listeners: Listener[] = [];
+  const closeListeners = (): Promise<unknown> => Promise.all(listeners.map((it) => it.close()));
+  try {
+    for (const address of config.listen ?? [DEFAULT_LISTENER]) {
+      const channelOptions = { clock: systemClock, log, tls };
+      listeners.push(
+        await listen(address, channelOptions, (channel) => controller.accept(channel)),
+      );
+    }
+  } catch (error) {
+    controller.stop();
+    await closeListeners();
+    throw error;
+  }
+  const addresses = listeners.map((listener) => listener.address);
+  log.info({ listeners: addresses }, "controller is listening");
+
+  return {
+    listeners: addresses,
+    async stop() {
+      controller.stop();
+      await Promise.all([controller.state.flush(), closeListeners()]);
+    },
+  };
+}
+
+async function blueprintOf(config: Config, log: Logger): Promise<Blueprint> {
+  const { withFabric, apps } = await loadApps(config.apps ?? ["fabric"]);
+  const warn = (warning: string): void => log.warn({ warning }, "topology file has a flaw");
+  const topology = config.topology === undefined ? undefined : loadTopology(config.topology, warn);
+  const store =
+    config.stateDir === undefined ? undefined : await openSnapshotFile(config.stateDir, log);
+  const fabric = withFabric ? { ...config, topology } : undefined;
+  return { clock: systemClock, log, store, apps, fabric };
+}

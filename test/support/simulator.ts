@@ -1,0 +1,356 @@
+/**
+ * A whole network in memory under a fake clock: the real controller, agents and datapaths, joined
+ * by OpenFlow bytes and memory ports. Frames cross it in no time; control messages take `latency`.
+ */
+import { defaultSettings } from "../../controller/apps/fabric/settings.js";
+import { assemble } from "../../controller/assemble.js";
+import { decodeSnapshot, encodeSnapshot } from "../../controller/core/snapshot-file.js";
+import { memoryChannelPair } from "../../src/channel/memory-channel.js";
+import { flowQuery } from "../../src/openflow/builders.js";
+import { MeterId } from "../../src/openflow/constants.js";
+import { formatFlow, formatGroup, formatMeter } from "../../src/openflow/text/index.js";
+import { BROADCAST_MAC } from "../../src/packet/addresses.js";
+import { LLDP_ETH_TYPE } from "../../src/packet/lldp.js";
+import { payloadOf } from "../../src/packet/sender.js";
+import { loadTopology } from "../../src/topology/index.js";
+import { Agent } from "../../switch/agent/agent.js";
+import { MemoryPort } from "../../switch/ports/memory-port.js";
+import { UserspaceBackend } from "../../switch/userspace/userspace-backend.js";
+import { FakeClock } from "./fake-clock.js";
+
+const isProbe = (frame) => payloadOf(frame).ethType === LLDP_ETH_TYPE;
+
+/** A frame of an experimental Ethernet type, with a number to tell it by. */
+export function plainFrame(from: number, to: number, { serial = 0, tags = [], length = 60 } = {}) {
+  const frame = Buffer.alloc(length + 4 * tags.length);
+  frame.writeUIntBE(to, 0, 6);
+  frame.writeUIntBE(from, 6, 6);
+  tags.forEach((tag, n) => frame.writeUInt32BE(0x8100_0000 + tag, 12 + 4 * n));
+  frame.writeUInt16BE(0x88b5, 12 + 4 * tags.length);
+  frame.writeUInt32BE(serial, 14 + 4 * tags.length);
+  return frame;
+}
+
+export class SimulatedHost {
+  /** Everything but probes. */
+  received: Buffer[] = [];
+  probes: Buffer[] = [];
+  onReceive?: (frame: Buffer) => void;
+  port;
+
+  constructor(
+    public name,
+    public mac,
+    public ip,
+  ) {}
+
+  plugInto(port) {
+    this.port = port;
+    port.onSend = (data) => {
+      const frame = Buffer.from(data);
+      (isProbe(frame) ? this.probes : this.received).push(frame);
+      if (!isProbe(frame)) this.onReceive?.(frame);
+    };
+  }
+
+  send(frame) {
+    this.port.inject(frame);
+  }
+}
+
+export class SimulatedCable {
+  /** False for a cable that has carrier but carries nothing. */
+  passing = true;
+  mtu = 9000;
+  /** Everything but probes, in both directions. */
+  carried: Buffer[] = [];
+
+  constructor(
+    public names,
+    public ends,
+  ) {
+    for (const [near, far] of [ends, ends.toReversed()]) {
+      near.onSend = (frame) => {
+        if (!this.passing || frame.length > this.mtu + 18) return;
+        if (!isProbe(frame)) this.carried.push(Buffer.from(frame));
+        far.inject(frame);
+      };
+    }
+  }
+
+  get up() {
+    return this.ends.every((end) => end.status.up);
+  }
+
+  set(up: boolean) {
+    for (const end of this.ends) end.setStatus({ up });
+  }
+}
+
+export class SimulatedSwitch {
+  ports = new Map();
+  /** What the controller has sent it, and what it has sent the controller. */
+  commands = [];
+  reports = [];
+  latency = 1;
+  agent;
+  backend;
+  #channel;
+
+  constructor(
+    private network,
+    public name,
+    public dpid,
+  ) {}
+
+  port(portNo) {
+    if (!this.ports.has(portNo)) {
+      const mac = 0x0a00_0000_0000 + Number(this.dpid) * 0x10000 + portNo;
+      const port = new MemoryPort(`${this.name}-eth${portNo}`, this.network.clock, { mac });
+      this.ports.set(portNo, port);
+      this.backend?.addPort(portNo, port);
+    }
+    return this.ports.get(portNo);
+  }
+
+  /** Starts it with empty tables, also when it was running. */
+  async boot() {
+    await this.halt();
+    const { clock } = this.network;
+    const log = this.network.logger({ from: this.name });
+    this.backend = new UserspaceBackend({ clock, log });
+    this.agent = new Agent({ dpid: this.dpid, backend: this.backend, clock, log });
+    await this.agent.start();
+    for (const [portNo, port] of this.ports) this.backend.addPort(portNo, port);
+  }
+
+  async halt() {
+    this.disconnect();
+    await this.agent?.stop();
+    this.agent = this.backend = undefined;
+  }
+
+  connect(controller = this.network.controller) {
+    this.disconnect();
+    const { clock } = this.network;
+    const [ours, theirs] = memoryChannelPair(clock);
+    const [command, report] = [theirs.send.bind(theirs), ours.send.bind(ours)];
+    theirs.send = (message, xid) => {
+      this.commands.push(message);
+      clock.after(this.latency, () => command(message, xid));
+    };
+    ours.send = (message, xid) => {
+      this.reports.push(message);
+      report(message, xid);
+    };
+    this.#channel = ours;
+    this.agent.accept(ours);
+    controller.accept(theirs);
+  }
+
+  disconnect() {
+    this.#channel?.close("unplugged by the test");
+    this.#channel = undefined;
+  }
+
+  flows() {
+    return [...this.backend.flowStats(flowQuery())];
+  }
+
+  groups() {
+    return [...this.backend.groupDescriptions()];
+  }
+
+  /** Its flows, groups and meters as sorted lines. */
+  dump() {
+    const meters = [...this.backend.meterConfigs(MeterId.all)];
+    const lines = [
+      this.flows().map(formatFlow),
+      this.groups().map(formatGroup),
+      meters.map(formatMeter),
+    ];
+    return lines.flat().sort();
+  }
+
+  /** The changes to its tables that it has been sent. */
+  mods() {
+    return this.commands.filter(({ type }) => /^(flow|group|meter)Mod$/.test(type));
+  }
+}
+
+export class Simulator {
+  clock = new FakeClock();
+  switches = new Map<string, SimulatedSwitch>();
+  hosts = new Map<string, SimulatedHost>();
+  cables: SimulatedCable[] = [];
+  logs = [];
+  notices = [];
+  /** The snapshot as it would be on disk. */
+  snapshot?: string;
+  controller;
+  fabric;
+  #serial = 0;
+
+  /** `options` are `settings` over the defaults, `apps`, and `fabric: false`. */
+  constructor(
+    topology,
+    public options: Record<string, unknown> = {},
+  ) {
+    const { switches, links, hosts } =
+      typeof topology === "string" ? loadTopology(topology) : topology;
+    for (const { name, dpid } of switches)
+      this.switches.set(name, new SimulatedSwitch(this, name, dpid));
+    for (const { a, b } of links) this.addCable(a, b);
+    for (const host of hosts) this.addHost(host);
+  }
+
+  /** A network that has converged, and whose hosts have each been heard. */
+  static async start(topology, options = {}) {
+    const network = new Simulator(topology, options);
+    await network.boot();
+    network.startController();
+    network.run(1_000);
+    network.announce();
+    return network;
+  }
+
+  async boot() {
+    for (const sw of this.switches.values()) await sw.boot();
+  }
+
+  addCable(a, b) {
+    const ends = [a, b].map((end) => this.switch(end.switch).port(end.port));
+    this.cables.push(new SimulatedCable([a.switch, b.switch], ends));
+    return this.cables.at(-1);
+  }
+
+  addHost({ name, mac, ip, switch: switchName, port }) {
+    const host = new SimulatedHost(name, mac, ip);
+    host.plugInto(this.switch(switchName).port(port));
+    this.hosts.set(name, host);
+    return host;
+  }
+
+  switch = (name) => this.switches.get(name);
+  host = (name) => this.hosts.get(name);
+  cable = (a, b) => this.cables.find(({ names }) => names.includes(a) && names.includes(b));
+
+  /** Lets time pass. An error in any log fails the test, unless `options.expectErrors` is set. */
+  run(milliseconds: number) {
+    this.clock.advance(milliseconds);
+    const error = this.logs.find(({ level }) => level === "error");
+    if (error && !this.options.expectErrors) throw error.err ?? new Error(error.message);
+  }
+
+  logger(bindings = {}) {
+    const at = (level) => (details, message) => {
+      const line = typeof details === "string" ? { message: details } : { ...details, message };
+      this.logs.push({ level, ...bindings, ...line });
+    };
+    const child = (more) => this.logger({ ...bindings, ...more });
+    return { debug: () => {}, info: at("info"), warn: at("warn"), error: at("error"), child };
+  }
+
+  warnings() {
+    return this.logs.filter(({ level }) => level === "warn").map(({ message }) => message);
+  }
+
+  startController({ connect = true } = {}) {
+    const { settings, apps, fabric = true } = this.options;
+    const store = {
+      loaded: this.snapshot ? decodeSnapshot(this.snapshot, "the snapshot") : {},
+      save: async (snapshot) => void (this.snapshot = encodeSnapshot(snapshot)),
+    };
+    const blueprint = { clock: this.clock, log: this.logger(), store, apps };
+    const assembly = assemble({
+      ...blueprint,
+      fabric: fabric ? { ...defaultSettings, ...settings } : undefined,
+    });
+    Object.assign(this, assembly);
+    this.fabric?.context.events.on("notice", (notice) => this.notices.push(notice));
+    if (connect) for (const sw of this.switches.values()) if (sw.agent) sw.connect();
+  }
+
+  /** Stops it with no chance to save. Call `controller.state.flush()` first for a fresh snapshot. */
+  killController() {
+    this.controller.stop();
+    this.controller = this.fabric = undefined;
+    this.run(10);
+  }
+
+  announce() {
+    for (const host of this.hosts.values()) host.send(plainFrame(host.mac, BROADCAST_MAC));
+    this.run(100);
+    this.forget();
+  }
+
+  /** Clears what hosts, cables and switches have recorded. */
+  forget() {
+    for (const host of this.hosts.values()) host.received = [];
+    for (const cable of this.cables) cable.carried = [];
+    for (const sw of this.switches.values()) [sw.commands, sw.reports] = [[], []];
+  }
+
+  /** Sends `frame`, and names the hosts that get it unchanged, once for each copy. */
+  deliver(from: string, frame: Uint8Array, wait = 50): string[] {
+    this.forget();
+    this.host(from).send(frame);
+    this.run(wait);
+    return [...this.hosts.values()].flatMap(({ name, received }) =>
+      received.filter((copy) => copy.equals(frame)).map(() => name),
+    );
+  }
+
+  unicast(from: string, to: string, options = {}) {
+    const [source, destination] = [this.host(from).mac, this.host(to).mac];
+    return this.deliver(
+      from,
+      plainFrame(source, destination, { serial: ++this.#serial, ...options }),
+    );
+  }
+
+  broadcast(from: string, options = {}) {
+    return this.deliver(
+      from,
+      plainFrame(this.host(from).mac, BROADCAST_MAC, { serial: ++this.#serial, ...options }),
+    );
+  }
+
+  /** The cables that have carried anything since `forget`, once for each frame, like "s1-s2". */
+  cablesUsed() {
+    return this.cables
+      .flatMap(({ names, carried }) => carried.map(() => names.toSorted().join("-")))
+      .sort();
+  }
+
+  /** Packet-ins since `forget`, probes aside. */
+  packetIns() {
+    const reports = [...this.switches.values()].flatMap((sw) => sw.reports);
+    return reports.filter((message) => message.type === "packetIn" && !isProbe(message.data));
+  }
+
+  /**
+   * Sends `makeFrame(serial)` from a host every `gap` ms while `during` runs the clock, and counts
+   * what each of `receivers` lost or got twice.
+   */
+  async stream(from: string, receivers: string[], makeFrame, during, gap = 0.5) {
+    this.forget();
+    const sent = [];
+    const timer = this.clock.every(gap, () => {
+      sent.push(Buffer.from(makeFrame(++this.#serial)));
+      this.host(from).send(sent.at(-1));
+    });
+    await during();
+    timer.cancel();
+    this.run(50);
+    const wanted = new Set(sent.map((frame) => frame.toString("latin1")));
+    const counts = { lost: 0, duplicated: 0 };
+    for (const name of receivers) {
+      const got = this.host(name).received.map((frame) => frame.toString("latin1"));
+      const copies = got.filter((frame) => wanted.has(frame));
+      counts.lost += wanted.size - new Set(copies).size;
+      counts.duplicated += copies.length - new Set(copies).size;
+    }
+    return counts;
+  }
+}
