@@ -6,3 +6,7 @@ export { Frame } from "../src/packet/frame.js";
 export { UserError } from "../src/user-error.js";
 export type * from "./backend.js";
 export type * from "./ports/port.js";
+export type { FailMode } from "./agent/fail-mode.js";
+export { backendContract, type ContractCheck } from "./contract/index.js";
+export type { PortSettings } from "./port-settings.js";
+export { type RunningSwitch, startSwitch, type SwitchOptions } from "./start.js";
