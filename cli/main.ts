@@ -8,6 +8,7 @@ import { codeOf, UserError } from "../src/user-error.js";
 import { completionCommand } from "./commands/completion.js";
 import { controllerCommand } from "./commands/controller.js";
 import { mininetCommand } from "./commands/mininet.js";
+import { switchCommand } from "./commands/switch.js";
 import { withCopyableExamples } from "./example-layout.js";
 import { withFlagErrors } from "./flag-errors.js";
 
@@ -32,6 +33,7 @@ try {
   await parser
     .scriptName("banyan")
     .usage("$0 <command>\n\nAn OpenFlow 1.3 switch, a multicast controller, and a lab for both.")
+    .command(switchCommand)
     .command(controllerCommand)
     .command(mininetCommand)
     .command(completionCommand(parser))

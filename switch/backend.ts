@@ -96,10 +96,16 @@ export interface QueueSettings {
   maxRate?: number;
 }
 
+export interface PortShaping {
+  queues?: readonly QueueSettings[];
+  /** The kbit/s that the queues share, where the link's own figure is not the truth. */
+  speed?: number;
+}
+
 /** What OpenFlow has no message for. A backend may have any of these; they throw UserErrors. */
 export interface BackendAbilities {
   /** The backend starts the port, and closes it in `removePort` or `stop`. */
-  addPort(portNo: number, port: Port, options?: { queues?: readonly QueueSettings[] }): void;
+  addPort(portNo: number, port: Port, shaping?: PortShaping): void;
   removePort(portNo: number): void;
   /** While on, every frame goes to NORMAL. The flows are kept, but not consulted. */
   setStandalone(on: boolean): void;

@@ -7,6 +7,7 @@ import { OpenFlowError } from "../../src/openflow/errors.js";
 import type { Message, MultipartReply, Role } from "../../src/openflow/messages.js";
 import type { Awaitable } from "../backend.js";
 import { DEFAULT_MASKS } from "./async-filter.js";
+import { isOpenFlowError } from "./backend-errors.js";
 import type { AgentCounters } from "./counters.js";
 import { Reassembly } from "./reassembly.js";
 
@@ -127,9 +128,4 @@ export class Session implements ChannelListener {
     counters.errors.set(error.reason, (counters.errors.get(error.reason) ?? 0) + 1);
     this.channel.send(refusal(error, bytes), xid);
   }
-}
-
-/** By name, because a loaded backend may import its own copy of this package. */
-function isOpenFlowError(error: unknown): error is OpenFlowError {
-  return error instanceof Error && error.name === "OpenFlowError";
 }

@@ -1,0 +1,98 @@
+import type { Argv, CommandModule, InferredOptionTypes, Options } from "yargs";
+import { parseDpid } from "../../src/packet/addresses.js";
+import { FAIL_MODES } from "../../switch/agent/fail-mode.js";
+import type { SwitchConfig } from "../../switch/config.js";
+import { parsePortSettings } from "../../switch/port-settings.js";
+import { logLevelOption } from "../log-level.js";
+import { runUntilSignal } from "../run-until-signal.js";
+import { tlsOptions } from "../tls-options.js";
+
+const one = { type: "string", requiresArg: true } as const;
+const many = { type: "string", array: true, nargs: 1 } as const;
+
+// No option has a default here, or it would hide the config file's value.
+const options = {
+  dpid: { ...one, describe: "Datapath id, like 0x1", defaultDescription: "the first port's MAC" },
+  port: {
+    ...many,
+    describe: "[NUMBER=]PORT: an interface, tap:NAME, pcap:INTERFACE or file:in=FILE,out=FILE",
+  },
+  controller: { ...many, describe: "Connect to tcp:HOST[:PORT], ssl:HOST[:PORT] or unix:PATH" },
+  listen: { ...many, describe: "Listen on ptcp:PORT[:HOST], pssl:PORT[:HOST] or punix:PATH" },
+  "fail-mode": {
+    ...one,
+    choices: FAIL_MODES,
+    describe: "With no controller, keep to the flows (secure) or be a learning bridge (standalone)",
+    defaultDescription: "secure",
+  },
+  flows: {
+    ...one,
+    describe: "File of flows, groups and meters to start with, in ovs-ofctl's syntax",
+  },
+  config: { ...one, describe: "YAML or JSON file of these settings; flags override it" },
+  backend: { ...one, describe: "Module with another datapath, like ./my-backend.js" },
+  "busy-poll": { type: "boolean", describe: "Spend a whole core for the least latency" },
+  metrics: { ...one, describe: "Serve /metrics and /healthz on HOST:PORT" },
+  "token-file": { ...one, describe: "File with the token for --metrics (or set BANYAN_TOKEN)" },
+  "log-level": logLevelOption,
+  ...tlsOptions,
+} as const satisfies Record<string, Options>;
+
+type Flags = InferredOptionTypes<typeof options>;
+
+export const switchCommand: CommandModule<object, Flags> = {
+  command: "switch",
+  describe: "Run an OpenFlow 1.3 switch",
+  builder: (yargs: Argv) =>
+    yargs
+      .options(options)
+      .example(
+        "$0 switch --dpid 0x1 --port 1=veth0 --port 2=tap:tap0 --controller tcp:127.0.0.1:6653",
+        "Two ports, under a controller",
+      )
+      .example(
+        "$0 switch --port eth1 --port eth2 --fail-mode standalone --listen punix:s1.sock",
+        "A learning bridge that ovs-ofctl can reach at unix:s1.sock",
+      )
+      .example(
+        "$0 switch --port 1=file:in=a.pcap --port 2=file:out=b.pcap --flows flows.txt",
+        "Run a capture through flows, with no privilege",
+      )
+      .example("$0 switch --config s1.yaml", "Take the settings from a file"),
+  handler: (flags) =>
+    runUntilSignal(async () => {
+      const { logLevel, ...settings } = { ...(await fromFile(flags.config)), ...fromFlags(flags) };
+      const [{ createLogger }, { startSwitch }] = await Promise.all([
+        import("../../src/logger.js"),
+        import("../../switch/start.js"),
+      ]);
+      return startSwitch({ ...settings, log: createLogger({ level: logLevel }) });
+    }),
+};
+
+async function fromFile(path: string | undefined): Promise<SwitchConfig> {
+  if (path === undefined) return {};
+  const { readSwitchConfig } = await import("../../switch/config.js");
+  return readSwitchConfig(path);
+}
+
+/** Only the settings that were given. */
+function fromFlags(flags: Flags): SwitchConfig {
+  const settings: SwitchConfig = {
+    dpid: flags.dpid === undefined ? undefined : parseDpid(flags.dpid),
+    ports: flags.port?.map(parsePortSettings),
+    controllers: flags.controller,
+    listen: flags.listen,
+    failMode: flags["fail-mode"],
+    flows: flags.flows,
+    backend: flags.backend,
+    busyPoll: flags["busy-poll"],
+    metrics: flags.metrics,
+    tokenFile: flags["token-file"],
+    logLevel: flags["log-level"],
+    privateKey: flags["private-key"],
+    certificate: flags.certificate,
+    caCert: flags["ca-cert"],
+  };
+  return Object.fromEntries(Object.entries(settings).filter(([, value]) => value !== undefined));
+}

@@ -1,0 +1,116 @@
+/** A switch's state as Prometheus metrics, gathered only when they are asked for. */
+import { Counter, Gauge, Registry } from "prom-client";
+import { MeterId, PortNumber, PortState } from "../src/openflow/constants.js";
+import type { Agent } from "./agent/agent.js";
+import type { Backend } from "./backend.js";
+import type { Connections } from "./connections.js";
+
+export interface MetricSources {
+  agent: Agent;
+  backend: Backend;
+  connections: Connections;
+}
+
+type Sample = [value: number | bigint | boolean, labels?: Record<string, string | number>];
+
+class Page {
+  readonly registry = new Registry();
+
+  /** By Prometheus's convention, a name that ends in _total is a counter. */
+  add(name: string, help: string, samples: Sample[]): void {
+    const Metric = name.endsWith("_total") ? Counter : Gauge;
+    const labelNames = Object.keys(samples.at(0)?.[1] ?? {});
+    if (samples.length === 0) return;
+    const registers = [this.registry];
+    const metric = new Metric({ name: `banyan_switch_${name}`, help, labelNames, registers });
+    for (const [value, labels = {}] of samples) metric.inc(labels, Number(value));
+  }
+}
+
+export async function collectMetrics(sources: MetricSources): Promise<Registry> {
+  const page = new Page();
+  addChannel(page, sources);
+  await addPorts(page, sources.backend);
+  await addPipeline(page, sources.backend);
+  page.add("resident_memory_bytes", "Memory in use.", [[process.memoryUsage.rss()]]);
+  const { user, system } = process.cpuUsage();
+  page.add("cpu_seconds_total", "Processor time used.", [[(user + system) / 1e6]]);
+  return page.registry;
+}
+
+function addChannel(page: Page, { agent, connections }: MetricSources): void {
+  const { requests, errors, packetInsSent, packetInsDropped, buffersExhausted } = agent.counters;
+  page.add("connections", "Open OpenFlow connections.", [[agent.connectionCount]]);
+  page.add(
+    "controller_connected",
+    "1 while the controller is connected.",
+    connections.controllers().map(({ target, connected }) => [connected, { controller: target }]),
+  );
+  page.add(
+    "connections_refused_total",
+    "Connections past the limit, or without a proper hello or certificate.",
+    connections.listeners.map(({ address, refused }) => [refused, { listener: address }]),
+  );
+  page.add("requests_total", "OpenFlow requests received.", [[requests]]);
+  page.add(
+    "errors_total",
+    "Requests refused, by OpenFlow error.",
+    [...errors].map(([error, count]) => [count, { error }]),
+  );
+  page.add("packet_ins_total", "Packet-ins sent.", [[packetInsSent]]);
+  page.add("packet_ins_dropped_total", "Packet-ins dropped for a slow reader.", [
+    [packetInsDropped],
+  ]);
+  page.add("buffers_exhausted_total", "Packet-ins that found no free buffer.", [
+    [buffersExhausted],
+  ]);
+}
+
+async function addPorts(page: Page, backend: Backend): Promise<void> {
+  const ports = [...(await backend.portDescriptions())];
+  const stats = [...(await backend.portStats(PortNumber.any))];
+  const names = new Map(ports.map(({ portNo, name }) => [portNo, name]));
+  const labels = (port: number): Sample[1] => ({ port, name: names.get(port) ?? "" });
+  page.add(
+    "port_up",
+    "1 while the port has carrier.",
+    ports.map(({ portNo, state }) => [(state & PortState.linkDown) === 0, labels(portNo)]),
+  );
+  for (const what of ["Packets", "Bytes", "Dropped", "Errors"] as const) {
+    const samples = stats.flatMap((port) =>
+      (["rx", "tx"] as const).map((direction): Sample => [
+        port[`${direction}${what}`],
+        { ...labels(port.portNo), direction },
+      ]),
+    );
+    // All ones is OpenFlow's way to say that a counter is not kept.
+    const kept = samples.filter(([value]) => value !== 2n ** 64n - 1n);
+    page.add(`port_${what.toLowerCase()}_total`, `${what}, by port and direction.`, kept);
+  }
+}
+
+async function addPipeline(page: Page, backend: Backend): Promise<void> {
+  const tables = [...(await backend.tableStats())].filter(
+    ({ tableId, activeCount, lookupCount }) => tableId === 0 || activeCount > 0 || lookupCount > 0n,
+  );
+  for (const [name, help, key] of [
+    ["table_flows", "Flows in the table.", "activeCount"],
+    ["table_lookups_total", "Packets looked up in the table.", "lookupCount"],
+    ["table_matches_total", "Packets that matched a flow in the table.", "matchedCount"],
+  ] as const) {
+    page.add(
+      name,
+      help,
+      tables.map((table) => [table[key], { table: table.tableId }]),
+    );
+  }
+  page.add("groups", "Groups installed.", [[[...(await backend.groupDescriptions())].length]]);
+  page.add("meters", "Meters installed.", [
+    [[...(await backend.meterConfigs(MeterId.all))].length],
+  ]);
+  page.add(
+    "drops_total",
+    "Frames dropped, by reason.",
+    Object.entries((await backend.drops?.()) ?? {}).map(([reason, count]) => [count, { reason }]),
+  );
+}
