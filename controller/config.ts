@@ -3,6 +3,7 @@ import { dirname, resolve } from "node:path";
 import { z } from "zod";
 import { readDocument } from "../src/files/document.js";
 import * as scalar from "../src/files/scalars.js";
+import { parseHttpAddress } from "../src/http/address.js";
 import { LOG_LEVELS } from "../src/log.js";
 import { PortNumber } from "../src/openflow/constants.js";
 import { parseMatch } from "../src/openflow/text/index.js";
@@ -66,12 +67,22 @@ function schemaFor(folder: string): z.ZodType<Config> {
   const topology = scalar.parsed("a path", (text) =>
     /[/.]/.test(text) ? resolve(folder, text) : text,
   );
+  const http = scalar.parsed("an address, or false", (text) => {
+    if (text.startsWith("unix:")) return `unix:${resolve(folder, text.slice("unix:".length))}`;
+    if (/^[a-z]+$/i.test(text) && scalar.boolean.safeParse(text).success) {
+      return scalar.boolean.parse(text);
+    }
+    parseHttpAddress(text);
+    return text;
+  });
   return z.strictObject({
     version: scalar.integer(1, 1).optional(),
     listen: scalar.listOf(scalar.text).optional(),
     apps: scalar.listOf(app).optional(),
     topology: topology.optional(),
     stateDir: path.optional(),
+    http: http.optional(),
+    tokenFile: path.optional(),
     logLevel: scalar.oneOf([...LOG_LEVELS, "silent"]).optional(),
     privateKey: path.optional(),
     certificate: path.optional(),

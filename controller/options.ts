@@ -11,6 +11,13 @@ export interface FileOptions {
   topology?: string;
   /** A folder for the snapshot and the history. Without one, nothing is stored. */
   stateDir?: string;
+  /**
+   * Where to serve the API and the dashboard: HOST:PORT or unix:PATH. `true` is wherever the config
+   * file says, or else 127.0.0.1:8080. Without it, nothing is served.
+   */
+  http?: string | boolean;
+  /** A file with the token that HTTP clients must send; BANYAN_TOKEN by default. */
+  tokenFile?: string;
   routing?: "proactive" | "reactive";
   dropIpv6?: boolean;
   privateKey?: string;

@@ -4,6 +4,7 @@ import { systemClock } from "../src/clock.js";
 import type { Logger } from "../src/log.js";
 import { createLogger } from "../src/logger.js";
 import { loadTopology } from "../src/topology/index.js";
+import { HttpService } from "./api/service.js";
 import { defaultSettings } from "./apps/fabric/settings.js";
 import { assemble, type Blueprint } from "./assemble.js";
 import { readConfig, type Config } from "./config.js";
@@ -16,21 +17,20 @@ const DEFAULT_LISTENER = "ptcp:6653:127.0.0.1";
 export interface RunningController {
   /** Where switches can connect, with any port 0 filled in. */
   readonly listeners: readonly string[];
+  /** The address of the dashboard and the API, if they are served. */
+  readonly httpUrl: string | undefined;
   /** Saves the snapshot and lets go. The switches forward on as they are. */
   stop(): Promise<void>;
 }
 
 export async function startController(options: ControllerOptions = {}): Promise<RunningController> {
-  const given = Object.entries(options).filter(([, value]) => value !== undefined);
-  const config: Config = {
-    ...(options.config === undefined
-      ? { ...defaultSettings, topology: undefined }
-      : readConfig(options.config)),
-    ...Object.fromEntries(given),
-  };
+  const config = configOf(options);
   const log = options.log ?? createLogger({ level: config.logLevel });
   const tls = await loadTls(config);
-  const { controller } = assemble(await blueprintOf(config, log));
+  const sources = { clock: systemClock, log, assembly: () => assembly };
+  const http = config.http ? new HttpService({ ...config, http: config.http }, sources) : undefined;
+  const assembly = assemble(await blueprintOf(config, log));
+  const { controller } = assembly;
 
   const listeners: Listener[] = [];
   const closeListeners = (): Promise<unknown> => Promise.all(listeners.map((it) => it.close()));
@@ -41,21 +41,32 @@ export async function startController(options: ControllerOptions = {}): Promise<
         await listen(address, channelOptions, (channel) => controller.accept(channel)),
       );
     }
+    log.info({ listeners: listeners.map((it) => it.address) }, "controller is listening");
+    await http?.listen();
   } catch (error) {
     controller.stop();
     await closeListeners();
     throw error;
   }
-  const addresses = listeners.map((listener) => listener.address);
-  log.info({ listeners: addresses }, "controller is listening");
 
   return {
-    listeners: addresses,
+    listeners: listeners.map((it) => it.address),
+    httpUrl: http?.url,
     async stop() {
       controller.stop();
-      await Promise.all([controller.state.flush(), closeListeners()]);
+      await Promise.all([controller.state.flush(), closeListeners(), http?.close()]);
     },
   };
+}
+
+function configOf(options: ControllerOptions): Config {
+  const file: Config =
+    options.config === undefined
+      ? { ...defaultSettings, topology: undefined }
+      : readConfig(options.config);
+  const http = options.http === true ? (file.http ?? true) : options.http;
+  const given = Object.entries({ ...options, http }).filter(([, value]) => value !== undefined);
+  return { ...file, ...Object.fromEntries(given) };
 }
 
 async function blueprintOf(config: Config, log: Logger): Promise<Blueprint> {

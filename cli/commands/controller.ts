@@ -25,6 +25,13 @@ const options = {
     defaultDescription: "proactive",
   },
   "drop-ipv6": { type: "boolean", describe: "Drop hosts' IPv6 at the edge" },
+  http: {
+    ...one,
+    describe:
+      "Where to serve the dashboard, API and metrics: HOST:PORT or unix:PATH (or --no-http)",
+    defaultDescription: "127.0.0.1:8080",
+  },
+  "token-file": { ...one, describe: "File with the token for --http (or set BANYAN_TOKEN)" },
   topology: { ...one, describe: "A topology file, for names and link costs" },
   "state-dir": { ...one, describe: "A folder for the snapshot and the history" },
   config: { ...one, describe: "A YAML or JSON file of settings; flags override it" },
@@ -45,6 +52,6 @@ export const controllerCommand: CommandModule<object, InferredOptionTypes<typeof
   handler: (flags) =>
     runUntilSignal(async () => {
       const { startController } = await import("../../controller/start.js");
-      return startController({ ...flags, apps: flags.app });
+      return startController({ ...flags, apps: flags.app, http: flags.http ?? true });
     }),
 };

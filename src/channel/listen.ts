@@ -143,7 +143,7 @@ async function createServerFor(
 }
 
 /** Clears what a killed process left behind, but neither a live socket nor any other file. */
-async function removeStaleSocket(path: string): Promise<void> {
+export async function removeStaleSocket(path: string): Promise<void> {
   const file = await lstat(path).catch(() => undefined);
   if (!file) return;
   if (!file.isSocket())
