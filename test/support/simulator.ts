@@ -7,6 +7,7 @@ import { assemble } from "../../controller/assemble.js";
 import { decodeSnapshot, encodeSnapshot } from "../../controller/core/snapshot-file.js";
 import { memoryChannelPair } from "../../src/channel/memory-channel.js";
 import { flowQuery } from "../../src/openflow/builders.js";
+import { decodeMessage, encodeMessage } from "../../src/openflow/codec.js";
 import { MeterId } from "../../src/openflow/constants.js";
 import { formatFlow, formatGroup, formatMeter } from "../../src/openflow/text/index.js";
 import { BROADCAST_MAC } from "../../src/packet/addresses.js";
@@ -136,8 +137,10 @@ export class SimulatedSwitch {
     const [ours, theirs] = memoryChannelPair(clock);
     const [command, report] = [theirs.send.bind(theirs), ours.send.bind(ours)];
     theirs.send = (message, xid) => {
+      // A real channel encodes at once, so that is when a bad message throws.
+      const bytes = encodeMessage(message, xid);
       this.commands.push(message);
-      clock.after(this.latency, () => command(message, xid));
+      clock.after(this.latency, () => command(decodeMessage(bytes), xid));
     };
     ours.send = (message, xid) => {
       this.reports.push(message);

@@ -1,0 +1,98 @@
+import { expect, test } from "vitest";
+import { linkViews } from "../../controller/apps/fabric/views.js";
+import { BROADCAST_MAC } from "../../src/packet/addresses.js";
+import { plainFrame, Simulator } from "../support/simulator.js";
+
+const cutAndRepair = (network, cable) => () => {
+  network.run(5);
+  cable.set(false);
+  network.run(60);
+  cable.set(true);
+  network.run(60);
+};
+
+test.each(["ring:6", "mesh:4"])(
+  "on %s unicast loses nothing to a cut or a repair",
+  async (spec) => {
+    const network = await Simulator.start(spec);
+    for (const cable of network.cables) {
+      const toH3 = (serial) => plainFrame(1, 3, { serial });
+      const counts = await network.stream("h1", ["h3"], toH3, cutAndRepair(network, cable));
+      expect(counts).toEqual({ lost: 0, duplicated: 0 });
+    }
+  },
+);
+
+test("a moving broadcast tree duplicates nothing, and pauses for one round trip at most", async () => {
+  const network = await Simulator.start("ring:6");
+  for (const cable of network.cables) {
+    const shout = (serial) => plainFrame(2, BROADCAST_MAC, { serial });
+    const counts = await network.stream("h2", ["h5"], shout, cutAndRepair(network, cable), 1);
+    expect(counts.duplicated).toBe(0);
+    expect(counts.lost).toBeLessThanOrEqual(2);
+  }
+});
+
+test("after a cut the path is the new shortest, and that is protected in turn", async () => {
+  const network = await Simulator.start("mesh:4");
+  network.cable("s1", "s2").set(false);
+  network.run(50);
+  network.unicast("h1", "h2");
+  expect(network.cablesUsed()).toEqual(["s1-s3", "s2-s3"]);
+  network.killController();
+  network.cable("s1", "s3").set(false);
+  expect(network.unicast("h1", "h2")).toEqual(["h2"]);
+});
+
+test("hosts' own tags and full-size frames cross a detour unchanged", async () => {
+  const network = await Simulator.start("ring:4");
+  const detourIds = network
+    .switch("s3")
+    .flows()
+    .flatMap(({ match }) => (match.vlanVid > 0 ? [match.vlanVid & 0xfff] : []));
+  expect(detourIds.length).toBeGreaterThan(0);
+  for (const cable of network.cables) cable.mtu = 1504;
+  network.killController();
+  network.cable("s1", "s2").set(false);
+  for (const tags of [[], [10], [0xe00a], ...detourIds.map((id) => [0xc000 | id])]) {
+    expect(network.unicast("h1", "h3", { tags, length: 1514 })).toEqual(["h3"]);
+    expect(network.broadcast("h4", { tags })).toEqual(["h1", "h2", "h3"]);
+  }
+});
+
+test("a host that copies a detour's tag cannot enter it: its priority is lowered", async () => {
+  const network = await Simulator.start("ring:4");
+  const { match } = network
+    .switch("s2")
+    .flows()
+    .find((flow) => flow.match.vlanVid > 0);
+  const id = match.vlanVid & 0xfff;
+  network.deliver("h1", plainFrame(1, 2, { tags: [0xe000 | id] }));
+  expect(network.host("h2").received).toEqual([plainFrame(1, 2, { tags: [0xc000 | id] })]);
+});
+
+function flap(network, cable) {
+  for (let count = 0; count < 5; count++) {
+    for (const up of [false, true]) {
+      cable.set(up);
+      network.run(150);
+    }
+  }
+}
+
+test("a flapping link is avoided until it has been steady", async () => {
+  const network = await Simulator.start("ring:3");
+  flap(network, network.cable("s1", "s2"));
+  network.unicast("h1", "h2");
+  expect(network.cablesUsed()).toEqual(["s1-s3", "s2-s3"]);
+  expect(linkViews(network.fabric)[0]).toMatchObject({ up: true, damped: true, cost: 1 });
+  network.run(6_000);
+  network.unicast("h1", "h2");
+  expect(network.cablesUsed()).toEqual(["s1-s2"]);
+});
+
+test("a flapping link that is the only way is used at once", async () => {
+  const network = await Simulator.start("linear:2");
+  flap(network, network.cable("s1", "s2"));
+  expect(network.unicast("h1", "h2")).toEqual(["h2"]);
+});
