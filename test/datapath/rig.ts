@@ -1,5 +1,6 @@
 import { silentLogger } from "../../src/log.js";
 import { flowQuery } from "../../src/openflow/builders.js";
+import { GroupId, MeterId, PortNumber } from "../../src/openflow/constants.js";
 import { OpenFlowError } from "../../src/openflow/errors.js";
 import { parseFlow, parseGroup, parseMeter } from "../../src/openflow/text/index.js";
 import { Frame } from "../../src/packet/frame.js";
@@ -87,6 +88,19 @@ export class Rig {
 
   flows(query = {}) {
     return [...this.backend.flowStats(flowQuery(query))];
+  }
+
+  /** All that a controller can learn of the switch. */
+  state() {
+    const { backend } = this;
+    return {
+      flows: this.flows(),
+      tables: [...backend.tableStats()].filter((it) => it.activeCount || it.lookupCount),
+      groups: [...backend.groupDescriptions(), ...backend.groupStats(GroupId.all)],
+      meters: [...backend.meterConfigs(MeterId.all), ...backend.meterStats(MeterId.all)],
+      ports: [...backend.portDescriptions(), ...backend.portStats(PortNumber.any)],
+      drops: backend.drops(),
+    };
   }
 }
 
