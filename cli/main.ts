@@ -7,6 +7,7 @@ import { printable } from "../src/printable.js";
 import { codeOf, UserError } from "../src/user-error.js";
 import { completionCommand } from "./commands/completion.js";
 import { controllerCommand } from "./commands/controller.js";
+import { ctlCommand } from "./commands/ctl.js";
 import { mininetCommand } from "./commands/mininet.js";
 import { switchCommand } from "./commands/switch.js";
 import { withCopyableExamples } from "./example-layout.js";
@@ -35,6 +36,7 @@ try {
     .usage("$0 <command>\n\nAn OpenFlow 1.3 switch, a multicast controller, and a lab for both.")
     .command(switchCommand)
     .command(controllerCommand)
+    .command(ctlCommand)
     .command(mininetCommand)
     .command(completionCommand(parser))
     .example("$0 lab ring:4", "A ring of four switches, with a prompt")

@@ -32,3 +32,13 @@ export { checkMatch, normalizeMatch } from "./match.js";
 export type * from "./messages.js";
 export type * from "./statistics.js";
 export type * from "./structures.js";
+export {
+  formatFlow,
+  formatGroup,
+  formatMatch,
+  formatMeter,
+  parseFlow,
+  parseGroup,
+  parseMatch,
+  parseMeter,
+} from "./text/index.js";

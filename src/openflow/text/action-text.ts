@@ -76,7 +76,7 @@ function fieldToSet(word: string, match: Match): FieldName {
     const extension = EXTENSION_FIELD.test(word) || word === "vlan_tci";
     throw extension ? extensionError(word) : unknownWord("field", word, fieldsByWord.keys());
   }
-  const name = fieldInContext(names, match);
+  const name = names.find((each) => setFieldName(each) === word) ?? fieldInContext(names, match);
   if (!name && word.startsWith("tp_")) {
     throw new UserError(`setting ${word} needs tcp, udp or sctp in the match: add one`);
   }

@@ -23,6 +23,8 @@ export interface RuleFileOptions extends TextOptions {
   source?: string;
   /** For lines that name none. The default is "add". */
   command?: Command;
+  /** For lines that do not show theirs. The default is "flow". */
+  kind?: RuleKind;
 }
 
 const commands = new Map<string, Command>([
@@ -69,7 +71,7 @@ export function parseRule(
 function parseLine(line: string, options: RuleFileOptions): RuleMod {
   const [prefix, word = ""] = PREFIX.exec(line) ?? [""];
   const text = line.slice(prefix.length);
-  let kind: RuleKind = "flow";
+  let kind = options.kind ?? "flow";
   if (/^group/i.test(prefix) || /(?<![^\s,])group_id\s*[=:]/i.test(text)) kind = "group";
   else if (/^meter/i.test(prefix) || /^meter\s*[=:]/i.test(text)) kind = "meter";
   return parseRule(
@@ -112,8 +114,8 @@ function inOrderOfUse(rules: Rule[]): Rule[] {
   return [...ofType("meterMod"), ...groups, ...ofType("flowMod")];
 }
 
-function atLine(source: string | undefined, line: number, problem: string): UserError {
-  const place = source === undefined ? `line ${line}` : `${source}, line ${line}`;
+export function atLine(source: string | undefined, line: number, problem: string): UserError {
+  const place = source === undefined ? `line ${line}` : `${source}:${line}`;
   return new UserError(printable(`${place}: ${problem}`));
 }
 

@@ -1,0 +1,72 @@
+import { capture } from "./capture.js";
+import type { CommandName } from "./catalog.js";
+import { addFile, change, replace } from "./change-rules.js";
+import { modPort, setFrags } from "./change-switch.js";
+import * as rules from "./dump-rules.js";
+import * as device from "./dump-switch.js";
+import { addPort, changeControllers, drops, listControllers, removePort } from "./manage.js";
+import { monitor } from "./monitor.js";
+import { sendPacketOut } from "./packet-out.js";
+import { type Command, type Flags, Session } from "./session.js";
+import { trace } from "./trace.js";
+
+const commands: Record<CommandName, Command> = {
+  show: device.show,
+  "dump-desc": device.dumpDescription,
+  "dump-flows": rules.dumpFlows,
+  "dump-aggregate": rules.dumpAggregate,
+  "dump-groups": rules.dumpGroups,
+  "dump-group-stats": rules.dumpGroupStats,
+  "dump-group-features": rules.dumpGroupFeatures,
+  "dump-meters": rules.dumpMeters,
+  "meter-stats": rules.dumpMeterStats,
+  "meter-features": rules.dumpMeterFeatures,
+  "dump-ports": device.dumpPorts,
+  "dump-ports-desc": device.dumpPortDescriptions,
+  "dump-tables": device.dumpTables,
+  "dump-table-features": device.dumpTableFeatures,
+  "dump-queues": device.dumpQueues,
+  "queue-stats": device.dumpQueueStats,
+  "add-flow": change("flow", "add"),
+  "add-flows": addFile("flow"),
+  "mod-flows": change("flow", "modify"),
+  "del-flows": change("flow", "delete"),
+  "replace-flows": replace("flow"),
+  "add-group": change("group", "add"),
+  "add-groups": addFile("group"),
+  "mod-group": change("group", "modify"),
+  "del-groups": change("group", "delete"),
+  "replace-groups": replace("group"),
+  "add-meter": change("meter", "add"),
+  "add-meters": addFile("meter"),
+  "mod-meter": change("meter", "modify"),
+  "del-meters": change("meter", "delete"),
+  "replace-meters": replace("meter"),
+  "mod-port": modPort,
+  "get-frags": device.getFrags,
+  "set-frags": setFrags,
+  "packet-out": sendPacketOut,
+  monitor,
+  trace,
+  drops,
+  capture,
+  "add-port": addPort,
+  "del-port": removePort,
+  controllers: listControllers,
+  "add-controller": changeControllers("addController"),
+  "del-controller": changeControllers("removeController"),
+};
+
+export async function runCtl(
+  name: CommandName,
+  target: string,
+  words: string[],
+  flags: Flags,
+): Promise<void> {
+  const session = await Session.open(target, flags);
+  try {
+    await commands[name](session, words);
+  } finally {
+    session.client.close();
+  }
+}

@@ -1,0 +1,146 @@
+/**
+ * All of a batch of changes, or none. OpenFlow 1.3 has no transactions, so this notes what the
+ * switch holds, and puts that back if any change is refused.
+ */
+import type { Client, Refusal } from "../../src/channel/client.js";
+import { flowQuery } from "../../src/openflow/builders.js";
+import { FlowFlag, MeterId } from "../../src/openflow/constants.js";
+import type { FlowMod } from "../../src/openflow/messages.js";
+import type { Flow, Group, Meter } from "../../src/openflow/structures.js";
+import type { RuleMod } from "../../src/openflow/text/index.js";
+import { messageOf, UserError } from "../../src/user-error.js";
+import {
+  flowDifference,
+  flowKey,
+  groupDifference,
+  meterDifference,
+  removeFlow,
+} from "./differences.js";
+import { explainRefusal } from "./refusals.js";
+import type { Session } from "./session.js";
+
+export interface Change {
+  message: RuleMod;
+  /** Where the user wrote it, such as "saved.flows:3". */
+  place?: string;
+}
+
+export interface Holdings {
+  flows: Flow[];
+  groups: Group[];
+  meters: Meter[];
+}
+
+/** Reads groups and meters only if `types` concern them: a switch may have neither. */
+export async function readHoldings(
+  client: Client,
+  types: readonly RuleMod["type"][],
+): Promise<Holdings> {
+  return {
+    flows: await client.entries("flowStats", flowQuery()),
+    groups: types.includes("groupMod") ? await client.entries("groupDescriptions", null) : [],
+    meters: types.includes("meterMod")
+      ? await client.entries("meterConfigs", { meterId: MeterId.all })
+      : [],
+  };
+}
+
+/** Where a run of like messages ends. A barrier belongs there, as later ones may depend on it. */
+function endOfRun(messages: readonly RuleMod[], start: number): number {
+  const { type, command } = messages[start];
+  let end = start + 1;
+  while (messages.at(end)?.type === type && messages[end].command === command) end++;
+  return end;
+}
+
+/** Stops after the run that holds the first refusal, and says how many messages it had sent. */
+async function sendInRuns(
+  client: Client,
+  messages: readonly RuleMod[],
+): Promise<(Refusal & { sent: number }) | undefined> {
+  for (let start = 0, end; start < messages.length; start = end) {
+    end = endOfRun(messages, start);
+    const refusal = (await client.apply(messages.slice(start, end))).at(0);
+    if (refusal) return { index: start + refusal.index, error: refusal.error, sent: end };
+  }
+  return undefined;
+}
+
+/** The flows that `sent` may have replaced or removed. The rest are not ours to bring back. */
+function flowsAtRisk(flows: Flow[], sent: readonly RuleMod[]): Flow[] {
+  if (sent.some(({ command }) => command !== "add")) return flows;
+  // Not by match, since a switch may take two spellings for the same flow.
+  const level = ({ tableId, priority }: Flow): string => `${tableId} ${priority}`;
+  const levels = new Set(sent.filter((message) => message.type === "flowMod").map(level));
+  return flows.filter((flow) => levels.has(level(flow)));
+}
+
+function removalsOfNewFlows(before: Holdings, sent: readonly RuleMod[]): FlowMod[] {
+  const oldKeys = new Set(before.flows.map(flowKey));
+  return sent
+    .filter((mod) => mod.type === "flowMod")
+    .filter((mod) => mod.command === "add" && !oldKeys.has(flowKey(mod)))
+    .map(removeFlow);
+}
+
+/** Brings back what was changed or removed, then removes the groups and meters that we added. */
+function restoration(before: Holdings, now: Holdings, sent: readonly RuleMod[]): RuleMod[] {
+  const sentAny = (type: RuleMod["type"]): boolean => sent.some((mod) => mod.type === type);
+  const meters = meterDifference(now.meters, sentAny("meterMod") ? before.meters : []);
+  const groups = groupDifference(now.groups, sentAny("groupMod") ? before.groups : []);
+  const flows = flowDifference(now.flows, flowsAtRisk(before.flows, sent));
+  const groupIds = new Set(sent.flatMap((mod) => (mod.type === "groupMod" ? mod.groupId : [])));
+  const meterIds = new Set(sent.flatMap((mod) => (mod.type === "meterMod" ? mod.meterId : [])));
+  return [
+    ...[...meters.installs, ...groups.installs].map(({ message }) => message),
+    ...flows.installs.map(({ message }) => ({
+      ...message,
+      flags: message.flags & ~FlowFlag.checkOverlap,
+    })),
+    ...groups.removals.filter(({ groupId }) => groupIds.has(groupId)),
+    ...meters.removals.filter(({ meterId }) => meterIds.has(meterId)),
+  ];
+}
+
+async function undo(session: Session, before: Holdings, sent: readonly RuleMod[]): Promise<void> {
+  const removals = await session.reconnectAfter(() => removalsOfNewFlows(before, sent));
+  // A switch that refused to add a flow may refuse to delete it too, which does no harm.
+  await session.client.apply(removals);
+  const now = await readHoldings(
+    session.client,
+    sent.map(({ type }) => type),
+  );
+  const repairs = await session.reconnectAfter(() => restoration(before, now, sent));
+  const refusal = await sendInRuns(session.client, repairs);
+  if (refusal) throw refusal.error;
+}
+
+/** `held` saves reading the switch again, when the caller has just done so. */
+export async function applyAll(
+  session: Session,
+  changes: readonly Change[],
+  held?: Holdings,
+): Promise<void> {
+  const { client } = session;
+  const messages = changes.map(({ message }) => message);
+  // A single message is all or nothing by itself.
+  const before =
+    messages.length > 1
+      ? (held ??
+        (await readHoldings(
+          client,
+          messages.map(({ type }) => type),
+        )))
+      : undefined;
+  const refusal = await sendInRuns(client, messages).catch((error: unknown) => {
+    throw new UserError(`${messageOf(error)}; the changes may be partly made`);
+  });
+  if (!refusal) return;
+  const { place, message } = changes[refusal.index];
+  const problem = `${place ? `${place}: ` : ""}${explainRefusal(refusal.error, message)}`;
+  if (!before) throw new UserError(problem);
+  await undo(session, before, messages.slice(0, refusal.sent)).catch((error: unknown) => {
+    throw new UserError(`${problem}; undoing the other changes failed too (${messageOf(error)})`);
+  });
+  throw new UserError(`${problem} (the other changes were undone)`);
+}
