@@ -4,10 +4,12 @@ import { type Logger, silentLogger } from "../src/log.js";
 import { formatDpid } from "../src/packet/addresses.js";
 import { Agent } from "./agent/agent.js";
 import { type FailMode, Standalone } from "./agent/fail-mode.js";
+import type { Administration } from "./agent/management.js";
 import type { Backend, BackendFactory } from "./backend.js";
 import { checkAddresses, Connections } from "./connections.js";
+import { holdNews } from "./hold-news.js";
+import type { InitialFlows } from "./initial-flows.js";
 import { loadBackend } from "./load-backend.js";
-import type { MetricsServer } from "./metrics-server.js";
 import { type OpenPort, PortSet } from "./port-set.js";
 import type { PortSettings } from "./port-settings.js";
 
@@ -38,82 +40,102 @@ export interface RunningSwitch {
   stop(): Promise<void>;
 }
 
-type Cleanup = () => unknown;
+interface Parts {
+  dpid: bigint;
+  agent: Agent;
+  backend: Backend;
+  ports: PortSet;
+  opened: OpenPort[];
+  connections: Connections;
+  standalone: Standalone | undefined;
+}
+
+/** What undoes each step so far. They run last first. */
+type Cleanups = (() => unknown)[];
 
 /** Starts a switch. If that fails, nothing is left open. Any number may share a process. */
 export async function startSwitch(options: SwitchOptions): Promise<RunningSwitch> {
-  const cleanups: Cleanup[] = [];
+  const cleanups: Cleanups = [];
+  const { log, release } = holdNews(options.log ?? silentLogger);
   let stopping: Promise<void> | undefined;
-  const stop = (): Promise<void> =>
-    (stopping ??= (async () => {
-      for (const cleanup of cleanups.reverse()) await cleanup();
-    })());
+  const stop = (): Promise<void> => (stopping ??= undo(cleanups));
   try {
-    return { ...(await assemble(options, cleanups)), stop };
+    const parts = await assemble(options, log, cleanups);
+    const inputs = await startForwarding(options, parts);
+    const addresses = await openToPeers(options, parts, log, cleanups);
+    release();
+    log.info({ dpid: formatDpid(parts.dpid), ports: parts.opened.length }, "switch started");
+    const finished = inputs.length > 0 && endsByItself(options) ? usedUp(inputs) : undefined;
+    return { dpid: parts.dpid, ...addresses, finished, stop };
   } catch (error) {
     await stop();
     throw error;
   }
 }
 
-async function assemble(
-  options: SwitchOptions,
-  cleanups: Cleanup[],
-): Promise<Omit<RunningSwitch, "stop">> {
-  const { controllers = [], listen = [], log = silentLogger, clock = systemClock } = options;
-  const tls = await loadTls(options);
-  checkAddresses(controllers, listen, tls);
-  const backend = await createBackend(options.backend, { clock, log });
+async function undo(cleanups: Cleanups): Promise<void> {
+  for (const cleanup of cleanups.toReversed()) await cleanup();
+}
 
-  const ports = new PortSet(backend, { clock, log, busyPoll: options.busyPoll });
+async function assemble(options: SwitchOptions, log: Logger, cleanups: Cleanups): Promise<Parts> {
+  const { clock = systemClock, busyPoll } = options;
+  const tls = await loadTls(options);
+  checkAddresses(options.controllers ?? [], options.listen ?? [], tls);
+  const backend = await createBackend(options.backend, { clock, log });
+  const standalone = options.failMode === "standalone" ? new Standalone(backend) : undefined;
+
+  const ports = new PortSet(backend, { clock, log, busyPoll });
   cleanups.push(() => ports.close());
   const opened = await ports.open(options.ports ?? []);
   const dpid = options.dpid ?? defaultDpid(opened);
-  const agent: Agent = new Agent({
-    dpid,
-    backend,
-    clock,
-    log,
-    administration: {
-      addPort: (spec, portNo) => ports.add({ spec, portNo }),
-      removePort: (portNo) => ports.remove(portNo),
-      addController: (target) => connections.addController(target),
-      removeController: (target) => connections.removeController(target),
-      controllers: () => connections.controllers(),
-    },
-  });
-  const standalone = options.failMode === "standalone" ? new Standalone(backend) : undefined;
+  const administration: Administration = {
+    addPort: (spec, portNo) => ports.add({ spec, portNo }),
+    removePort: (portNo) => ports.remove(portNo),
+    addController: (target) => connections.addController(target),
+    removeController: (target) => connections.removeController(target),
+    controllers: () => connections.controllers(),
+  };
+  const agent = new Agent({ dpid, backend, clock, log, administration });
   const connections = new Connections(agent, { clock, log, tls }, standalone);
   await agent.start();
   cleanups.push(
     () => agent.stop(),
     () => connections.close(),
   );
+  return { dpid, agent, backend, ports, opened, connections, standalone };
+}
 
-  // A capture file starts to flow once attached, so it waits for its flows and its outputs.
+/** Attaches the ports and installs the flows. Returns the ports that have an input file. */
+async function startForwarding(options: SwitchOptions, parts: Parts): Promise<OpenPort[]> {
+  const { backend, ports, opened, standalone } = parts;
+  // Read first, so that no frame gets a turn between a port's start and its flows.
+  const flows = options.flows === undefined ? undefined : await readFlows(options.flows, opened);
+  // A capture starts to flow once attached, so it waits for its flows and its outputs.
   const inputs = opened.filter(({ port }) => port.exhausted !== undefined);
   for (const each of opened) if (!inputs.includes(each)) ports.attach(each);
-  await standalone?.update({ configured: controllers.length, connected: 0 });
-  if (options.flows !== undefined) await loadFlows(options.flows, opened, backend);
+  await standalone?.update({ configured: options.controllers?.length ?? 0, connected: 0 });
+  await flows?.install(backend);
   for (const each of inputs) ports.attach(each);
+  return inputs;
+}
 
-  let metrics: MetricsServer | undefined;
-  if (options.metrics !== undefined) {
+async function openToPeers(
+  { metrics: address, tokenFile, listen = [], controllers = [] }: SwitchOptions,
+  parts: Parts,
+  log: Logger,
+  cleanups: Cleanups,
+): Promise<Pick<RunningSwitch, "listeners" | "metricsUrl">> {
+  const { connections } = parts;
+  let metricsUrl: string | undefined;
+  if (address !== undefined) {
     const { serveMetrics } = await import("./metrics-server.js");
-    const where = { address: options.metrics, tokenFile: options.tokenFile, log };
-    metrics = await serveMetrics(where, { agent, backend, connections });
-    cleanups.push(() => metrics?.close());
+    const server = await serveMetrics({ address, tokenFile, log }, parts);
+    cleanups.push(() => server.close());
+    metricsUrl = server.url;
   }
-  for (const address of listen) await connections.listen(address);
+  for (const each of listen) await connections.listen(each);
   for (const target of controllers) await connections.addController(target);
-  log.info({ dpid: formatDpid(dpid), ports: opened.length }, "switch started");
-
-  return {
-    dpid,
-    listeners: connections.listeners.map(({ address }) => address),
-    metricsUrl: metrics?.url,
-    finished: inputs.length > 0 && endsByItself(options) ? usedUp(inputs) : undefined,
-  };
+  return { listeners: connections.listeners.map((listener) => listener.address), metricsUrl };
 }
 
 async function createBackend(
@@ -126,10 +148,9 @@ async function createBackend(
   return new UserspaceBackend(context);
 }
 
-async function loadFlows(path: string, ports: OpenPort[], backend: Backend): Promise<void> {
-  const { installFlowFile } = await import("./initial-flows.js");
-  const names = new Map(ports.map(({ port, portNo }) => [port.name, portNo]));
-  await installFlowFile(path, names, backend);
+async function readFlows(path: string, ports: readonly OpenPort[]): Promise<InitialFlows> {
+  const { InitialFlows } = await import("./initial-flows.js");
+  return new InitialFlows(path, new Map(ports.map(({ port, portNo }) => [port.name, portNo])));
 }
 
 /** A port's MAC address, as the specification suggests, so that switches differ by default. */

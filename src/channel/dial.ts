@@ -40,6 +40,8 @@ export async function dial(target: string, options: DialOptions): Promise<Channe
   try {
     await once(socket, "connect");
     timer.cancel();
+    // Linux lets a dialler of a free local port pick that very port, and reach itself.
+    if (address.scheme !== "unix" && isLoop(socket)) giveUp("nothing listens there")();
     if (address.scheme === "ssl") {
       timer = clock.after(HELLO_TIMEOUT_SECONDS * 1000, giveUp("the peer does not answer TLS"));
       await once(socket, "secureConnect");
@@ -52,6 +54,10 @@ export async function dial(target: string, options: DialOptions): Promise<Channe
     timer.cancel();
     signal?.removeEventListener("abort", cancel);
   }
+}
+
+function isLoop(socket: Socket): boolean {
+  return socket.localPort === socket.remotePort && socket.localAddress === socket.remoteAddress;
 }
 
 async function openSocket(

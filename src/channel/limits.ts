@@ -11,6 +11,8 @@ export const IDLE_SECONDS = 5;
 export const ECHO_TIMEOUT_SECONDS = 5;
 export const FIRST_RETRY_MS = 50;
 export const LONGEST_RETRY_MS = 800;
+/** Connections in a row that may end at once before the retries slow down. */
+export const FORGIVEN_HANG_UPS = 10;
 /** How long a closed connection may take to hand over what it had queued. */
 export const LINGER_MS = 500;
 

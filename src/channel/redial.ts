@@ -3,7 +3,12 @@ import { messageOf } from "../user-error.js";
 import { parseActiveAddress } from "./address.js";
 import type { Channel } from "./channel.js";
 import { type ChannelOptions, dial } from "./dial.js";
-import { CONNECT_TIMEOUT_MS, FIRST_RETRY_MS, LONGEST_RETRY_MS } from "./limits.js";
+import {
+  CONNECT_TIMEOUT_MS,
+  FIRST_RETRY_MS,
+  FORGIVEN_HANG_UPS,
+  LONGEST_RETRY_MS,
+} from "./limits.js";
 import { requireTls } from "./tls.js";
 
 export interface Dialer {
@@ -31,6 +36,7 @@ export function keepDialing(
   let delay = FIRST_RETRY_MS;
   let lastComplaint = "";
   let attempts = 0;
+  let hangUps = 0;
 
   function retry(attemptBegan: number): void {
     if (signal.aborted) return;
@@ -41,8 +47,8 @@ export function keepDialing(
   function attempt(): void {
     const began = clock.now();
     const onClose = (): void => {
-      // A peer that hangs up at once is not helped by being called faster.
-      if (clock.now() - began > LONGEST_RETRY_MS) delay = FIRST_RETRY_MS;
+      hangUps = clock.now() - began < LONGEST_RETRY_MS ? hangUps + 1 : 0;
+      if (hangUps <= FORGIVEN_HANG_UPS) delay = FIRST_RETRY_MS;
       retry(clock.now());
     };
     // Where nothing answers, the kernel resends after 1 s and then ever more slowly, so most
@@ -59,7 +65,6 @@ export function keepDialing(
 
   function connected(channel: Channel): void {
     current = channel;
-    if (lastComplaint !== "") delay = FIRST_RETRY_MS;
     lastComplaint = "";
     if (signal.aborted) channel.close("no longer wanted");
     else onChannel(channel);

@@ -80,6 +80,16 @@ const names = Object.keys(parameters) as readonly CallName[];
 /** What the multipart and experimenter headers leave of a message. */
 const MAX_DATA_BYTES = MAX_MESSAGE_BYTES - 24;
 const FRAME_HEADER_BYTES = 13;
+const UNREADABLE = "cannot read the switch's reply: run the same version of Banyan on both sides";
+
+function readRecord(json: Uint8Array): Record<string, unknown> | undefined {
+  try {
+    const value = parseJson(Buffer.from(json).toString());
+    return value instanceof Object ? (value as Record<string, unknown>) : undefined;
+  } catch {
+    return undefined;
+  }
+}
 
 function body(name: CallName, data: Uint8Array): ExperimenterData {
   return { experimenter: BANYAN_EXPERIMENTER, subtype: names.indexOf(name), data };
@@ -99,13 +109,10 @@ export function decodeCall({ experimenter, subtype, data }: ExperimenterData): C
   if (experimenter !== BANYAN_EXPERIMENTER) throw new OpenFlowError("BAD_REQUEST.BAD_EXPERIMENTER");
   const name = names.at(subtype);
   if (!name) throw new OpenFlowError("BAD_REQUEST.BAD_EXP_TYPE");
-  try {
-    const request = parseJson(Buffer.from(data).toString()) as Record<string, unknown>;
-    const checks = Object.entries<Check>(parameters[name]);
-    if (checks.every(([key, check]) => check(request[key]))) return { name, request } as Call;
-  } catch {
-    // Broken JSON is refused as wrong parameters are.
-  }
+  const request = readRecord(data);
+  const checks = Object.entries<Check>(parameters[name]);
+  if (request && checks.every(([key, check]) => check(request[key])))
+    return { name, request } as Call;
   throw new OpenFlowError("BAD_REQUEST.BAD_LEN", `wrong parameters for ${name}`);
 }
 
@@ -118,9 +125,9 @@ export function encodeOutcome(name: CallName, outcome: Outcome): ExperimenterDat
 
 /** The result of a call. An error that the switch explained is thrown as a UserError. */
 export function decodeOutcome(parts: readonly ExperimenterData[]): unknown {
-  const outcome = parseJson(Buffer.concat(parts.map(({ data }) => data)).toString()) as Outcome;
-  if ("error" in outcome) throw new UserError(outcome.error);
-  return outcome.result;
+  const { result, error } = readRecord(Buffer.concat(parts.map(({ data }) => data))) ?? {};
+  if (result !== undefined) return result;
+  throw new UserError(typeof error === "string" ? error : UNREADABLE);
 }
 
 /** Binary, because frames come far too fast for JSON. */
@@ -134,6 +141,7 @@ export function encodeCapturedFrame(frame: CapturedFrame): ExperimenterData {
 }
 
 export function decodeCapturedFrame({ data }: ExperimenterData): CapturedFrame {
+  if (data.length < FRAME_HEADER_BYTES) throw new UserError(UNREADABLE);
   const header = Buffer.from(data.subarray(0, FRAME_HEADER_BYTES));
   return {
     time: header.readDoubleBE(0),

@@ -28,10 +28,10 @@ export const kinds = (messages) =>
   messages.map((message) => (message.type === "error" ? errorName(message) : message.type));
 
 /** A real agent and datapath with ports 1 and 2, under a fake clock. */
-export function agentRig() {
+export function agentRig(log = silentLogger) {
   const clock = new FakeClock();
-  const backend = new UserspaceBackend({ clock, log: silentLogger });
-  const agent = new Agent({ dpid: 0xabn, backend, clock, log: silentLogger });
+  const backend = new UserspaceBackend({ clock, log });
+  const agent = new Agent({ dpid: 0xabn, backend, clock, log });
   agent.start();
   const sent: Uint8Array[] = [];
   const [input, outlet] = [1, 2].map((portNo) => {

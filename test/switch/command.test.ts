@@ -41,11 +41,13 @@ testWith(["pcap"], "--backend runs the example in place of the datapath", async 
   expect((await run("\nip,actions=2")).stderr).toMatch(/line 2: .*BAD_MATCH.BAD_FIELD\n$/);
 });
 
-test("a port in use gives one line, and a failing exit", async () => {
+test("an address in use gives one line, even after steps that went well", async () => {
   const server = createServer().listen(0, "127.0.0.1");
   onTestFinished(() => void server.close());
   await once(server, "listening");
-  const { code, stderr } = await runCli(["switch", "--listen", `ptcp:${server.address().port}`]);
+  const flags = ["--port", `file:out=${scratch.path("unused.pcap")}`, "--listen", "ptcp:0"];
+  const { port } = server.address();
+  const { code, stderr } = await runCli(["switch", ...flags, "--listen", `ptcp:${port}`]);
   expect(code).toBe(1);
   expect(stderr).toMatch(/^banyan: cannot listen on ptcp:\d+: .*already in use; .*\n$/);
 });

@@ -1,4 +1,5 @@
 import { existsSync } from "node:fs";
+import { connect } from "node:net";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { Client } from "../../src/channel/client.js";
@@ -15,6 +16,7 @@ import { waitFor } from "../support/wait.js";
 
 const scratch = scratchFolder();
 const target = `unix:${scratch.path("s1.sock")}`;
+const context = { clock: systemClock, log: silentLogger };
 const needs = ["namespaces", "openvswitch-common", "iputils-ping", "openssl"] as const;
 
 describeWith([...needs], "one switch, with Linux hosts and other people's tools", () => {
@@ -47,13 +49,13 @@ describeWith([...needs], "one switch, with Linux hosts and other people's tools"
     network = await Network.create();
     hosts = await addNumberedHosts(network, 3);
     issue = certificateAuthority(scratch.folder, "authority");
-    const flags = `--dpid 0xab --port 1=p1 --port 2=p2 --fail-mode standalone --listen pssl:6655`;
+    const flags = `--dpid 0xab --port 1=p1 --port 2=p2 --fail-mode standalone --listen pssl:6655 --metrics 9100`;
     running = network.core.spawn([
       ...[...BANYAN, "switch", ...flags.split(" "), "--listen", `p${target}`],
       ...tlsFlags(issue("switch")),
     ]);
     await running.untilOutput(/switch started/);
-    client = new Client(await dial(target, { clock: systemClock, log: silentLogger }));
+    client = new Client(await dial(target, context));
   });
   afterAll(() => network.close());
 
@@ -168,6 +170,29 @@ describeWith([...needs], "one switch, with Linux hosts and other people's tools"
       await ofctl("del-flows");
     },
   );
+
+  test("peers that stop reading, or never finish, hold up nobody else", async () => {
+    const channel = await dial(target, context);
+    const stuck = new Client(channel);
+    const rude = ["", "0400000800000001040e0050"].map((hex) => {
+      const socket = connect(scratch.path("s1.sock"));
+      socket.write(Buffer.from(hex, "hex"));
+      return socket;
+    });
+    onTestFinished(() => {
+      stuck.close();
+      for (const socket of rude) socket.destroy();
+    });
+    await ofctl("add-flow", "actions=controller,normal");
+    channel.pause();
+    expect(await hosts[0].run("ping -q -f -s 1400 -c 1000 10.0.0.2")).toContain(" 0% packet loss");
+    const scrape = "fetch('http://127.0.0.1:9100/metrics').then(r => r.text()).then(console.log)";
+    const metrics = await network.core.run([process.execPath, "-e", scrape]);
+    expect(metrics).toMatch(/^banyan_switch_packet_ins_dropped_total [1-9]/m);
+    const echo = stuck.request({ type: "echoRequest", data: Buffer.of(7) }, "echoReply");
+    expect((await echo).data).toEqual(Buffer.of(7));
+    await ofctl("del-flows");
+  });
 
   test("a port is added, captured and removed while it runs", async () => {
     await ofctl("add-flow", "priority=0,actions=normal");
