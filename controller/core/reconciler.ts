@@ -11,7 +11,7 @@ const CONFIRM_TIMEOUT_MS = 2_000;
 interface Target {
   readonly session: Session;
   /** What the switch was read to hold, until the difference is sent. */
-  found?: Holdings;
+  found?: Map<string, StagedRule>;
   auditing: boolean;
   lagging: boolean;
 }
@@ -60,7 +60,8 @@ export class Reconciler {
     this.#schedule();
   }
 
-  attach(session: Session, found: Holdings): void {
+  attach(session: Session, holdings: Holdings): void {
+    const found = asRules(session.dpid, holdings);
     this.#targets.set(session.dpid, { session, found, auditing: false, lagging: false });
     this.#touch(session.dpid);
   }
@@ -73,12 +74,13 @@ export class Reconciler {
   flowRemoved(dpid: bigint, flow: FlowRemoved): void {
     const key = flowKey(flow);
     const ledger = this.#ledgers.get(dpid);
+    this.#targets.get(dpid)?.found?.delete(key);
     if (flow.reason === "idleTimeout" || flow.reason === "hardTimeout") ledger?.expire(key);
-    else if (ledger?.wanted.has(key) || this.#shared.wanted.has(key)) this.#audit(dpid);
+    else if (ledger?.wanted.has(key) || this.#shared.wanted.has(key)) this.audit(dpid);
   }
 
-  /** Someone else has been deleting flows: read the switch again. */
-  #audit(dpid: bigint): void {
+  /** Reads a switch again, because it seems not to hold what it was sent. */
+  audit(dpid: bigint): void {
     const target = this.#targets.get(dpid);
     if (!target || target.auditing) return;
     target.auditing = true;
@@ -130,7 +132,7 @@ export class Reconciler {
     for (const dpid of this.#dirty as Set<bigint>) {
       const [ledger, target] = [this.#ledger(dpid), this.#targets.get(dpid)];
       if (target?.found) {
-        changes.set(target, ledger.changesFrom(asRules(dpid, target.found), this.#shared));
+        changes.set(target, ledger.changesFrom(target.found, this.#shared));
         target.found = undefined;
       } else if (target && !target.auditing) {
         changes.set(target, ledger.changes(this.#shared));

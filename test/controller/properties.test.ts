@@ -9,6 +9,7 @@ import {
   startAfresh,
   startRandom,
   topologies,
+  withoutTags,
 } from "./random-network.js";
 
 const runs = (numRuns) => ({
@@ -38,7 +39,9 @@ test("after any events, frames take shortest paths once, and nothing is left ove
     const lived = dumpAll(network);
     await startAfresh(network);
     // A silent cable looks like two host ports to a controller that never saw it work.
-    if (network.cables.every((cable) => cable.passing)) expect(lived).toEqual(dumpAll(network));
+    if (network.cables.every((cable) => cable.passing)) {
+      expect(withoutTags(lived)).toEqual(withoutTags(dumpAll(network)));
+    }
   });
   await fc.assert(property, runs(25));
 });

@@ -134,6 +134,10 @@ export const reachableFrom = (network, topology, from) =>
     (to) => to !== from && distance(network, topology, from, to) < Infinity,
   );
 
+/** Detours whose tags collide take them in the order in which they were made. */
+export const withoutTags = (lines) =>
+  lines.map((line) => line.replace(/dl_vlan=\d+|\d+->vlan_vid/g, "TAG")).sort();
+
 export const dumpAll = (network) =>
   [...network.switches.values()].flatMap((sw) => sw.dump().map((line) => `${sw.name} ${line}`));
 

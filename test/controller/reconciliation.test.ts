@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { memoryChannelPair } from "../../src/channel/memory-channel.js";
 import { flowMod, output } from "../../src/openflow/builders.js";
+import { OpenFlowError } from "../../src/openflow/errors.js";
 import { parseFlow, parseGroup, parseMeter } from "../../src/openflow/text/index.js";
 import { BROADCAST_MAC } from "../../src/packet/addresses.js";
 import { plainFrame, SimulatedSwitch, Simulator } from "../support/simulator.js";
@@ -139,6 +140,32 @@ test("a link that failed while the controller was away is left without loss", as
   expect(counts).toEqual({ lost: 0, duplicated: 0 });
   network.unicast("h1", "h3");
   expect(network.cablesUsed()).toEqual(["s1-s5", "s3-s4", "s4-s5"]);
+});
+
+test("a route that expires while the controller is relearning is not taken to be there", async () => {
+  const settings = { routing: "reactive", routeTimeout: 3_000 };
+  const network = await Simulator.start("linear:2", { settings });
+  network.unicast("h1", "h2");
+  network.run(2_500);
+  network.killController();
+  network.startController();
+  network.run(3_000);
+  expect(network.unicast("h1", "h2")).toEqual(["h2"]);
+});
+
+test("a refused rule neither loops its frames through the controller nor stays missing", async () => {
+  const network = await Simulator.start("linear:2");
+  const { backend } = network.switch("s1");
+  backend.flowMod = () => {
+    throw new OpenFlowError("FLOW_MOD_FAILED.TABLE_FULL");
+  };
+  expect(network.deliver("h1", plainFrame(0x77, 2), 2_000)).toEqual([]);
+  network.forget();
+  network.run(10_000);
+  expect(network.packetIns()).toEqual([]);
+  delete backend.flowMod;
+  network.deliver("h1", plainFrame(0x77, 2));
+  expect(network.deliver("h1", plainFrame(0x77, 2))).toEqual(["h2"]);
 });
 
 test("a long outage of every connection loses nothing", async () => {

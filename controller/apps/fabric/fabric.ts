@@ -57,7 +57,7 @@ export class Fabric {
     this.discovery = new Discovery(context, graph, this.links);
     this.bypasses = new Bypasses(context, graph);
     this.broadcast = new Broadcast(context, graph, this.bypasses);
-    this.gates = new Gates(context);
+    this.gates = new Gates(context, (dpid) => controller.reconciler.audit(dpid));
     this.security = new PortSecurity(context, graph);
     this.hosts = new Hosts(context, this.gates, plan, (port) => this.security.admit(port));
     this.policy = new Policy(context, plan);
