@@ -3,4 +3,5 @@ import type { Suite } from "./suite.js";
 export const suites: Record<string, () => Promise<Suite>> = {
   ports: () => import("./ports/suite.js"),
   resources: () => import("./ports/resources.js"),
+  pipeline: () => import("./pipeline/suite.js"),
 };

@@ -5,6 +5,7 @@ import { hideBin } from "yargs/helpers";
 import { packagePath } from "../src/package-path.js";
 import { printable } from "../src/printable.js";
 import { codeOf, UserError } from "../src/user-error.js";
+import { benchCommand } from "./commands/bench.js";
 import { completionCommand } from "./commands/completion.js";
 import { controllerCommand } from "./commands/controller.js";
 import { ctlCommand } from "./commands/ctl.js";
@@ -37,6 +38,7 @@ try {
     .command(switchCommand)
     .command(controllerCommand)
     .command(ctlCommand)
+    .command(benchCommand)
     .command(mininetCommand)
     .command(completionCommand(parser))
     .example("$0 lab ring:4", "A ring of four switches, with a prompt")
