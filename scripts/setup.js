@@ -1,9 +1,9 @@
 // Installs and builds whatever is missing or stale.
-//   node scripts/setup.js demo|tests
+//   node scripts/setup.js demo|bench|tests
 import { installNpmPackages } from "./install-npm.js";
 import { installSystemPackages } from "./install-system.js";
 import { fail, inProject, readIfPresent, run } from "./project.js";
-import { DEMO_PACKAGES, systemPackages } from "./system-packages.js";
+import { packagesFor } from "./system-packages.js";
 
 function checkPlatform() {
   if (process.platform !== "linux") fail("Banyan needs Linux: run it in a virtual machine");
@@ -15,6 +15,6 @@ function checkPlatform() {
 
 checkPlatform();
 // System packages come first, because npm compiles against them.
-installSystemPackages(process.argv[2] === "demo" ? DEMO_PACKAGES : Object.keys(systemPackages));
+installSystemPackages(packagesFor[process.argv[2]]);
 installNpmPackages();
 if (!run([process.execPath, inProject("scripts/build.js")])) process.exit(1);

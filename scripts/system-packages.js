@@ -37,19 +37,18 @@ export const systemPackages = {
   "openvswitch-common": program("ovs-ofctl"),
   "openvswitch-switch": program("ovs-vswitchd"),
   "openvswitch-testcontroller": program("ovs-testcontroller"),
+  procps: program("pgrep"),
   python3: program("python3"),
   "python3-os-ken": file("/usr/lib/python3/dist-packages/os_ken"),
   tcpdump: program("tcpdump"),
 };
 
-/** What building Banyan and running its lab take. */
-export const DEMO_PACKAGES = [
-  "gcc",
-  "libc6-dev",
-  "g++",
-  "make",
-  "python3",
-  "iproute2",
-  "ethtool",
-  "iputils-ping",
-];
+const demo = ["gcc", "libc6-dev", "g++", "make", "python3", "iproute2", "ethtool", "iputils-ping"];
+const rivals = ["openvswitch-switch", "openvswitch-testcontroller", "python3-os-ken", "iperf3"];
+
+/** What each kind of run installs. */
+export const packagesFor = {
+  demo,
+  bench: [...demo, ...rivals],
+  tests: Object.keys(systemPackages),
+};

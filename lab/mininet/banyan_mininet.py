@@ -32,11 +32,6 @@ def banyan_command():
     return [node, str(PACKAGE / "dist/cli/main.js")]
 
 
-def accepts_connections(family, address):
-    with socket.socket(family) as probe:
-        return probe.connect_ex(address) == 0
-
-
 class Daemon:
     """A `banyan` command running on a node, with its log in /tmp/NAME.log as Mininet's have."""
 
@@ -127,8 +122,8 @@ class BanyanSwitch(Switch):
         ends = [intf.link.intf1, intf.link.intf2] if intf.link else []
         if ends and all(isinstance(end.node, Switch) for end in ends):
             for end in ends:
-                end.cmd(f"[ $(cat /sys/class/net/{end}/mtu) -ge {TRUNK_MTU} ] ||",
-                        f"ip link set dev {end} mtu {TRUNK_MTU}")
+                [link] = json.loads(end.cmd(f"ip -json link show dev {end} | cat"))
+                end.cmd(f"ip link set dev {end} mtu {max(link['mtu'], TRUNK_MTU)}")
         self.cmd(f"ip link set dev {intf} up")
 
     def stop(self, deleteIntfs=True):
@@ -179,7 +174,8 @@ class BanyanController(Controller):
         super().__init__(name, **params)
 
     def is_listening(self):
-        return accepts_connections(socket.AF_INET, (self.ip, self.port))
+        with socket.socket() as probe:
+            return probe.connect_ex((self.ip, self.port)) == 0
 
     def checkListening(self):
         if self.is_listening():
