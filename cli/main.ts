@@ -9,6 +9,7 @@ import { benchCommand } from "./commands/bench.js";
 import { completionCommand } from "./commands/completion.js";
 import { controllerCommand } from "./commands/controller.js";
 import { ctlCommand } from "./commands/ctl.js";
+import { labCommand } from "./commands/lab.js";
 import { mininetCommand } from "./commands/mininet.js";
 import { switchCommand } from "./commands/switch.js";
 import { withCopyableExamples } from "./example-layout.js";
@@ -35,6 +36,7 @@ try {
   await parser
     .scriptName("banyan")
     .usage("$0 <command>\n\nAn OpenFlow 1.3 switch, a multicast controller, and a lab for both.")
+    .command(labCommand)
     .command(switchCommand)
     .command(controllerCommand)
     .command(ctlCommand)

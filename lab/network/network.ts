@@ -1,6 +1,7 @@
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { inParallel } from "../parallel.js";
 import { Namespace } from "./namespace.js";
 
 /** A veth pair with both ends among the switches. */
@@ -20,6 +21,8 @@ export interface HostSpec {
   ipv6?: string;
   /** False makes the host finish its own checksums and segments, as Open vSwitch needs. */
   offloads?: boolean;
+  /** Looks for every address on the link. Without it, a name lookup fails at once, not slowly. */
+  defaultRoute?: boolean;
   mtu?: number;
 }
 
@@ -57,14 +60,14 @@ export class Network {
   }
 
   async addHosts(specs: readonly HostSpec[]): Promise<Namespace[]> {
-    const hosts = await Promise.all(specs.map((spec) => this.addNamespace(spec)));
+    const hosts = await inParallel(specs, (spec) => this.addNamespace(spec));
     const cables = specs.map(
       ({ port, mac, mtu = 1500 }, index) =>
         `link add name ${port} mtu ${mtu} up type veth ` +
         `peer name eth0 mtu ${mtu} address ${mac} netns ${hosts[index].pid}`,
     );
     await this.core.batch("ip", cables);
-    await Promise.all(specs.map((spec, index) => configureHost(hosts[index], spec)));
+    await inParallel(specs, (spec, index) => configureHost(hosts[index], spec));
     return hosts;
   }
 
@@ -72,6 +75,17 @@ export class Network {
   async setInterfaces(names: readonly string[], state: "up" | "down"): Promise<void> {
     const lines = names.map((name) => `link set dev ${name} ${state}`);
     await this.core.batch("ip", lines);
+  }
+
+  /** Limits what each interface sends, in Mbit/s. */
+  async shape(rates: ReadonlyMap<string, number>): Promise<void> {
+    const lines = [...rates].map(([name, megabits]) => {
+      const bits = Math.ceil(megabits * 1e6);
+      // Ten milliseconds of traffic, and never less than two frames.
+      const burst = Math.ceil(Math.max(bits / 800, 3300));
+      return `qdisc replace dev ${name} root tbf rate ${bits}bit burst ${burst} latency 100ms`;
+    });
+    await this.core.batch("tc", lines);
   }
 
   /** Ends every process inside, and removes the namespaces and the folder. */
@@ -100,8 +114,7 @@ async function configureHost(host: Namespace, spec: HostSpec): Promise<void> {
     ...ipv6,
     `address add ${spec.ipv4} dev eth0`,
     "link set dev eth0 up",
-    // Everything is on the link: multicast, and hosts that were given another subnet.
-    "route add default dev eth0",
+    `route add ${spec.defaultRoute ? "default" : "224.0.0.0/4"} dev eth0`,
   ]);
 }
 

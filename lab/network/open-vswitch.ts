@@ -1,5 +1,4 @@
 import { existsSync } from "node:fs";
-import { mkdtemp } from "node:fs/promises";
 import { join } from "node:path";
 import { UserError } from "../../src/user-error.js";
 import type { Namespace } from "./namespace.js";
@@ -29,11 +28,15 @@ export class OpenVSwitch {
 
   /** `settings` go into the Open_vSwitch table: "other_config:userspace-tso-enable=true". */
   static async start(network: Network, settings: readonly string[] = []): Promise<OpenVSwitch> {
-    const { core } = network;
+    const { core, folder } = network;
     if ((await core.attempt("command -v ovs-vswitchd && command -v ethtool")).code !== 0) {
       throw new UserError("Open vSwitch is missing: sudo apt install openvswitch-switch ethtool");
     }
-    const folder = await mkdtemp(network.path("ovs-"));
+    if ((await core.attempt("test -w /dev/net/tun")).code !== 0) {
+      throw new UserError(
+        "Open vSwitch cannot open /dev/net/tun: use sudo, or load the tun module",
+      );
+    }
     const environment = environmentFor(folder);
     const [database, socket] = [join(folder, "conf.db"), join(folder, "db.sock")];
     await core.run(["ovsdb-tool", "create", database], { environment });
@@ -81,7 +84,8 @@ export class OpenVSwitch {
   }
 }
 
-function environmentFor(folder: string): NodeJS.ProcessEnv {
+/** Lets `ovs-ofctl` find the switch `s1` at `s1.mgmt` in the folder. */
+export function environmentFor(folder: string): NodeJS.ProcessEnv {
   return { OVS_RUNDIR: folder, OVS_LOGDIR: folder, OVS_DBDIR: folder, OVS_SYSCONFDIR: folder };
 }
 

@@ -1,0 +1,204 @@
+import { writeFile } from "node:fs/promises";
+import { didYouMean } from "../src/suggest.js";
+import { formatTopology, loadTopology, type Topology } from "../src/topology/index.js";
+import { UserError } from "../src/user-error.js";
+import { LabController } from "./controller.js";
+import { ExternalController } from "./external-controller.js";
+import { Host } from "./host.js";
+import { MAX_HOSTS, MAX_SWITCHES } from "./limits.js";
+import { Network } from "./network/network.js";
+import { Relay } from "./network/relay.js";
+import { inParallel } from "./parallel.js";
+import { whatIsMissing } from "./readiness.js";
+import type { Restartable } from "./service.js";
+import { Switches, type LabSwitch, type SwitchKind } from "./switches.js";
+import { until, type WaitOptions } from "./wait.js";
+import { TRUNK_MTU, Wiring, type Link } from "./wiring.js";
+
+export interface LabOptions {
+  /** A topology, or whatever `loadTopology` takes. */
+  topology: Topology | string;
+  /** "mixed" alternates, beginning with Banyan. A function chooses for each switch by name. */
+  switches?: SwitchKind | "mixed" | ((name: string) => SwitchKind);
+  /** Whether Banyan switches share processes, and so cannot be killed alone. Large labs do. */
+  shareProcesses?: boolean;
+  /** The extra flags of each controller to run. One, with none, unless there are external ones. */
+  controllers?: readonly (readonly string[])[];
+  /** Addresses of controllers that run outside the lab. */
+  externalControllers?: readonly string[];
+  /** A network that already holds something the lab needs, such as etcd. It ends with the lab. */
+  network?: Network;
+  onProgress?: (step: string) => void;
+}
+
+/** Hosts, links, switches and controllers, talking over real sockets in namespaces of their own. */
+export class Lab {
+  readonly wiring: Wiring;
+  readonly hosts: Host[] = [];
+  readonly controllers: LabController[] = [];
+  readonly externalControllers: ExternalController[] = [];
+  readonly switches: Switches;
+  private readonly cut = new Set<string>();
+  private dashboard?: Promise<Relay>;
+
+  private constructor(
+    readonly topology: Topology,
+    readonly network: Network,
+    private readonly options: LabOptions,
+  ) {
+    this.wiring = new Wiring(topology);
+    const { switches: choice = "banyan" } = options;
+    const kindOf = (name: string, index: number): SwitchKind => {
+      if (choice === "mixed") return index % 2 === 0 ? "banyan" : "ovs";
+      return typeof choice === "function" ? choice(name) : choice;
+    };
+    this.switches = new Switches(network, [...this.wiring.switches.values()], kindOf);
+  }
+
+  /** Builds the lab, and waits until it is ready to carry traffic. */
+  static async start(options: LabOptions): Promise<Lab> {
+    const lab = await Lab.build(options);
+    await lab.closingOnFailure(() => lab.ready());
+    return lab;
+  }
+
+  /** Builds the lab and starts its processes, without waiting for them to find each other. */
+  static async build(options: LabOptions): Promise<Lab> {
+    const topology =
+      typeof options.topology === "string" ? loadTopology(options.topology) : options.topology;
+    if (topology.switches.length > MAX_SWITCHES || topology.hosts.length > MAX_HOSTS) {
+      const most = `${MAX_SWITCHES} switches and ${MAX_HOSTS} hosts`;
+      throw new UserError(`${topology.name} is too large: a lab holds up to ${most}`);
+    }
+    const lab = new Lab(topology, options.network ?? (await Network.create()), options);
+    await lab.closingOnFailure(() => lab.assemble());
+    return lab;
+  }
+
+  /** The first of the lab's own controllers. */
+  get controller(): LabController {
+    const controller = this.controllers.at(0);
+    if (controller) return controller;
+    throw new UserError("this needs the lab's own controller: start the lab without --controller");
+  }
+
+  host(name: string): Host {
+    return named("host", this.hosts, name);
+  }
+
+  switch(name: string): LabSwitch {
+    return named("switch", this.switches.all, name);
+  }
+
+  /** The means to kill, pause and start one switch. */
+  switchControl(name: string): Restartable {
+    return this.switches.control(this.switch(name).name);
+  }
+
+  /** The links between two switches, or between a host and its switch. */
+  linksBetween(a: string, b: string): Link[] {
+    for (const name of [a, b]) named("host or switch", [...this.switches.all, ...this.hosts], name);
+    const links = this.wiring.links.filter(
+      ({ nodes: [near, far] }) => (near === a && far === b) || (near === b && far === a),
+    );
+    if (links.length === 0) throw new UserError(`no link joins ${a} and ${b}`);
+    return links;
+  }
+
+  /** Cuts or restores every link between two nodes. */
+  async setLink(a: string, b: string, state: "up" | "down"): Promise<void> {
+    await this.setLinks(this.linksBetween(a, b), state);
+  }
+
+  async setLinks(links: readonly Link[], state: "up" | "down"): Promise<void> {
+    const interfaces = links.flatMap((link) => link.interfaces);
+    await this.network.setInterfaces(interfaces, state);
+    for (const name of interfaces) {
+      if (state === "down") this.cut.add(name);
+      else this.cut.delete(name);
+    }
+  }
+
+  isCut({ interfaces }: Pick<Link, "interfaces">): boolean {
+    return this.cut.has(interfaces[0]);
+  }
+
+  /** Waits until a controller sees the network as it now is, and has programmed every switch. */
+  async ready(options?: WaitOptions): Promise<void> {
+    let missing: string | undefined;
+    const isReady = async (): Promise<boolean> => {
+      const before = missing;
+      missing = await whatIsMissing(this);
+      if (missing && missing !== before) this.options.onProgress?.(`waiting for ${missing}`);
+      return missing === undefined;
+    };
+    const intervalMs = Math.max(25, 2 * this.topology.switches.length);
+    await until(() => missing ?? "the network", isReady, { intervalMs, ...options });
+  }
+
+  /** The dashboard's address, which works from this machine's own network. */
+  async dashboardUrl(): Promise<string> {
+    this.dashboard ??= Relay.fromMachine({ path: this.controller.httpSocket });
+    return `http://127.0.0.1:${(await this.dashboard).port}/`;
+  }
+
+  async close(): Promise<void> {
+    for (const host of this.hosts) host.stopTraffic();
+    for (const controller of this.externalControllers) controller.close();
+    (await this.dashboard)?.close();
+    // A controller writes its last state as it stops, perhaps to a folder that the user keeps.
+    await Promise.all(this.controllers.map((controller) => controller.stop()));
+    await Promise.all([this.switches.kill(), this.network.close()]);
+  }
+
+  private async assemble(): Promise<void> {
+    const { externalControllers = [], onProgress, shareProcesses } = this.options;
+    const { controllers = externalControllers.length > 0 ? [] : [[]] } = this.options;
+    const topologyFile = this.network.path("topology.json");
+    await writeFile(topologyFile, formatTopology(this.topology));
+    for (const address of externalControllers) {
+      this.externalControllers.push(await ExternalController.open(this.network.core, address));
+    }
+    for (const [index, flags] of controllers.entries()) {
+      this.controllers.push(new LabController(this.network, index, topologyFile, flags));
+    }
+    const addresses = [...this.controllers, ...this.externalControllers].map((c) => c.address);
+    const startSwitches = async (): Promise<void> => {
+      onProgress?.("making hosts and links");
+      await this.makeHostsAndLinks();
+      onProgress?.("starting switches");
+      await this.switches.start(addresses, shareProcesses);
+    };
+    const tasks = [...this.controllers.map((each) => () => each.start()), startSwitches];
+    await inParallel(tasks, (task) => task());
+  }
+
+  private async makeHostsAndLinks(): Promise<void> {
+    const { trunks, hosts } = this.wiring;
+    await this.network.addCables(trunks.map(({ interfaces: ends }) => ({ ends, mtu: TRUNK_MTU })));
+    const rates = trunks.flatMap(({ interfaces, bandwidth }) =>
+      bandwidth === undefined ? [] : interfaces.map((name) => [name, bandwidth] as const),
+    );
+    await this.network.shape(new Map(rates));
+    // Open vSwitch cannot finish a host's offloads, even when they reach it through another switch.
+    const offloads = this.switches.all.every(({ kind }) => kind === "banyan");
+    const namespaces = await this.network.addHosts(hosts.map((host) => ({ ...host, offloads })));
+    this.hosts.push(...hosts.map((host, index) => new Host(host, namespaces[index])));
+  }
+
+  private async closingOnFailure(task: () => Promise<void>): Promise<void> {
+    try {
+      await task();
+    } catch (error) {
+      await this.close();
+      throw error;
+    }
+  }
+}
+
+function named<Node extends { name: string }>(kind: string, nodes: Node[], name: string): Node {
+  const node = nodes.find((each) => each.name === name);
+  if (node) return node;
+  const names = nodes.map((each) => each.name);
+  throw new UserError(`there is no ${kind} "${name}": ${didYouMean(name, names) ?? "see nodes"}`);
+}

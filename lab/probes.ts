@@ -1,0 +1,45 @@
+/** Packets that an ordinary socket cannot send. They go through the optional `raw-socket`. */
+import { UserError } from "../src/user-error.js";
+import type { Host } from "./host.js";
+import { inParallel } from "./parallel.js";
+import { program } from "./programs/index.js";
+import { NO_RAW_SOCKET } from "./programs/raw-socket.js";
+import { encodeIgmp, type IgmpProbe } from "./traffic/igmp.js";
+
+const COMMAND_NOT_FOUND = 127;
+const GET_RAW_SOCKET = "install build-essential and python3, then reinstall Banyan";
+
+/** The hosts among `targets` that answer an ICMP echo from `host`. Falls back on `ping`. */
+export async function echo(host: Host, targets: Host[], patienceMs: number): Promise<Host[]> {
+  const addresses = targets.map(({ ipv4 }) => ipv4);
+  const output = await probe(host, program("echo", { addresses, patienceMs }));
+  if (output !== undefined) {
+    const answered = new Set(JSON.parse(output) as string[]);
+    return targets.filter(({ ipv4 }) => answered.has(ipv4));
+  }
+  const answers = await inParallel(addresses, (address) => ping(host, address, patienceMs));
+  return targets.filter((_, index) => answers[index]);
+}
+
+/** Sends one IGMP message, which the host's kernel knows nothing of and will not repeat. */
+export async function sendIgmp(host: Host, igmp: IgmpProbe): Promise<void> {
+  const { destination, message } = encodeIgmp(igmp);
+  const command = program("igmp", { destination, message: message.toString("hex") });
+  if ((await probe(host, command)) !== undefined) return;
+  throw new UserError(`igmp needs the package raw-socket: ${GET_RAW_SOCKET}, or use join --igmp`);
+}
+
+/** The probe's output, or undefined when there is no `raw-socket`. */
+async function probe(host: Host, command: string[]): Promise<string | undefined> {
+  const { code, stdout, stderr } = await host.namespace.attempt(command);
+  if (code === NO_RAW_SOCKET) return undefined;
+  if (code === 0) return stdout;
+  throw new UserError(`${host.name} could not send its probe: ${stderr.trim()}`);
+}
+
+async function ping(host: Host, address: string, patienceMs: number): Promise<boolean> {
+  const seconds = Math.ceil(patienceMs / 1000);
+  const { code } = await host.namespace.attempt(["ping", "-c1", "-i0.25", `-w${seconds}`, address]);
+  if (code !== COMMAND_NOT_FOUND) return code === 0;
+  throw new UserError("pinging needs raw-socket or ping: sudo apt install iputils-ping");
+}

@@ -1,0 +1,57 @@
+/** Compares what a controller says of the network with what the lab knows of it. */
+import type { PortView, SwitchView } from "../controller/apps/fabric/views.js";
+import { formatDpid } from "../src/packet/addresses.js";
+import type { LabController } from "./controller.js";
+import type { Lab } from "./lab.js";
+import type { LabSwitch } from "./switches.js";
+
+/** What the network still waits for, in words that follow "waiting for". Undefined once ready. */
+export async function whatIsMissing(lab: Lab): Promise<string | undefined> {
+  for (const service of [...lab.controllers, ...lab.switches.services]) service.checkHealth();
+  const running = lab.switches.all.filter(({ name }) => lab.switches.isRunning(name));
+  const awake = lab.controllers.filter((controller) => controller.awake);
+  if (awake.length === 0) {
+    const connected = lab.externalControllers.map(({ connectedSwitches }) => connectedSwitches);
+    const isReady = connected.length === 0 || Math.max(...connected) >= running.length;
+    return isReady ? undefined : "the switches to connect";
+  }
+  // Of several controllers only the leader knows the network.
+  const answers = await Promise.all(awake.map((each) => missingAt(each, lab, running)));
+  return answers.includes(undefined) ? undefined : answers[0];
+}
+
+async function missingAt(
+  controller: LabController,
+  lab: Lab,
+  running: LabSwitch[],
+): Promise<string | undefined> {
+  const views = await controller.view("switches").catch((): SwitchView[] => []);
+  const connected = new Map(
+    views.filter((view) => view.connected).map((view) => [view.dpid, view]),
+  );
+  const roles = new Map<string, PortView["role"]>();
+  for (const { dpid, ports } of running) {
+    const view = connected.get(formatDpid(dpid));
+    if (!view) return "the switches to connect";
+    for (const { port, role } of view.ports) roles.set(ports.get(port) ?? "", role);
+  }
+  if (!linksAgree(lab, roles)) return "the controller to find the links";
+  if (!edgesAgree(lab, roles)) return "the hosts' ports to open";
+  return [...connected.values()].every(({ synced }) => synced) ? undefined : "the flows";
+}
+
+/** `roles` is by interface, and holds those of running switches alone. */
+function linksAgree(lab: Lab, roles: Map<string, PortView["role"]>): boolean {
+  return lab.wiring.trunks.every((trunk) => {
+    const works = !lab.isCut(trunk) && trunk.nodes.every((name) => lab.switches.isRunning(name));
+    return trunk.interfaces.every((name) => (roles.get(name) === "link") === works);
+  });
+}
+
+function edgesAgree(lab: Lab, roles: Map<string, PortView["role"]>): boolean {
+  return lab.wiring.hosts.every(({ port }) => {
+    const role = roles.get(port);
+    if (role === undefined || role === "shut") return true;
+    return role === (lab.isCut({ interfaces: [port] }) ? "down" : "edge");
+  });
+}

@@ -1,0 +1,76 @@
+import { UserError } from "../src/user-error.js";
+import type { Namespace } from "./network/namespace.js";
+import type { Process } from "./network/process.js";
+
+const STOP_DEADLINE_MS = 3_000;
+
+/** A part of the lab that can be made to fail, and brought back. */
+export interface Restartable {
+  readonly running: boolean;
+  /** Returns once it serves. Does nothing if it runs already. */
+  start(): Promise<void>;
+  kill(signal?: NodeJS.Signals): Promise<void>;
+  /** Freezes it, with its connections open. */
+  pause(): void;
+  resume(): void;
+}
+
+/** A long-lived process that can be started again with the same command. */
+export class Service implements Restartable {
+  paused = false;
+  private wanted = false;
+  private latest?: Process;
+
+  constructor(
+    readonly name: string,
+    private readonly namespace: Namespace,
+    private readonly command: readonly string[],
+    private readonly serves: (process: Process) => boolean | Promise<boolean>,
+  ) {}
+
+  /** The current run, or else the last: its pid and its log. */
+  get process(): Process {
+    if (!this.latest) throw new UserError(`${this.name} has not been started`);
+    return this.latest;
+  }
+
+  get running(): boolean {
+    return this.latest?.running ?? false;
+  }
+
+  async start(): Promise<void> {
+    if (this.running) return;
+    const started = this.namespace.spawn(this.command, { name: this.name });
+    this.latest = started;
+    this.paused = false;
+    this.wanted = true;
+    await started.until("to start", () => this.serves(started));
+  }
+
+  async kill(signal?: NodeJS.Signals): Promise<void> {
+    this.wanted = false;
+    await this.latest?.kill(signal);
+  }
+
+  /** Asks it to stop, and kills it if it does not. */
+  async stop(): Promise<void> {
+    const deadline = setTimeout(() => void this.kill(), STOP_DEADLINE_MS);
+    await this.kill("SIGTERM");
+    clearTimeout(deadline);
+  }
+
+  /** Throws its last words if it has ended without being told to. */
+  checkHealth(): void {
+    if (this.wanted) this.process.checkRunning();
+  }
+
+  pause(): void {
+    this.process.signal("SIGSTOP");
+    this.paused = true;
+  }
+
+  resume(): void {
+    this.process.signal("SIGCONT");
+    this.paused = false;
+  }
+}

@@ -1,0 +1,107 @@
+/** `banyan lab`: chooses a topology, starts it, and runs a test, a script or the prompt. */
+import { fstatSync } from "node:fs";
+import { createInterface } from "node:readline";
+import { readTextFile } from "../src/files/text.js";
+import { loadTopology, type Topology } from "../src/topology/index.js";
+import { UserError } from "../src/user-error.js";
+import { checkMulticast } from "./checks/multicast.js";
+import { pingAll } from "./checks/pingall.js";
+import { runInForeground, type Foreground } from "./foreground.js";
+import { Lab } from "./lab.js";
+import { chooseTopology, DEFAULT_TOPOLOGY, describeSize } from "./shell/menu.js";
+import { runPrompt } from "./shell/prompt.js";
+import { Shell } from "./shell/shell.js";
+import type { SwitchKind } from "./switches.js";
+import { eventually } from "./wait.js";
+
+/** A test waits this long for a controller that is being started alongside it. */
+const CONTROLLER_PATIENCE_MS = 5_000;
+/** And this long for each answer, since a controller outside gives no sign of being ready. */
+const TEST_PATIENCE_MS = 8_000;
+
+export interface SessionOptions {
+  topology?: string;
+  switches: SwitchKind | "mixed";
+  /** Addresses of the user's controllers. Absent for the lab's own, and empty for none. */
+  controllers?: string[];
+  /** For the lab's own controller. */
+  controllerFlags: string[];
+  test?: "pingall" | "multicast";
+  script?: string;
+}
+
+const note = (message: string): void => console.error(message);
+const warn = (message: string): void => console.error(`warning: ${message}`);
+
+export async function runSession(options: SessionOptions): Promise<void> {
+  const script = options.script === undefined ? undefined : readTextFile(options.script);
+  const topology = await findTopology(options.topology);
+  if (!topology) return;
+  await runInForeground(async (foreground) => {
+    const lab = await start(topology, options, foreground);
+    if (options.test === "multicast")
+      return Number(!(await checkMulticast(lab.hosts, console.log)));
+    if (options.test === "pingall") {
+      const outcome = await pingAll(lab.hosts, {
+        print: console.log,
+        patienceMs: TEST_PATIENCE_MS,
+      });
+      return Number(outcome.dropped > 0);
+    }
+    if (script === undefined && process.stdin.isTTY) return converse(lab, foreground);
+    const shell = new Shell(lab, false);
+    await shell.runLines(script?.split("\n") ?? inputLines(), options.script ?? "stdin");
+    return shell.exitCode;
+  });
+}
+
+async function findTopology(spec?: string): Promise<Topology | undefined> {
+  if (spec === undefined && process.stdin.isTTY) return chooseTopology(warn);
+  return loadTopology(spec ?? DEFAULT_TOPOLOGY, warn);
+}
+
+async function start(topology: Topology, options: SessionOptions, state: Foreground): Promise<Lab> {
+  const began = performance.now();
+  const seconds = (): string => `${((performance.now() - began) / 1000).toFixed(1)} s`;
+  note(`Starting ${topology.name}: ${describeSize(topology)}`);
+  const lab = await Lab.build({
+    topology,
+    network: state.network,
+    switches: options.switches,
+    controllers: options.controllers ? [] : [options.controllerFlags],
+    externalControllers: options.controllers,
+    onProgress: (step) => note(`${seconds().padStart(8)}  ${step}`),
+  });
+  state.close = () => lab.close();
+  if (await externalControllersListen(lab, options.test !== undefined)) await lab.ready();
+  note(`Ready in ${seconds()}`);
+  if (lab.controllers.length > 0) console.log(`Dashboard: ${await lab.dashboardUrl()}`);
+  return lab;
+}
+
+/** As in Mininet, the user may start a controller later. A test cannot do without one. */
+async function externalControllersListen(lab: Lab, required: boolean): Promise<boolean> {
+  if (lab.externalControllers.length === 0) return true;
+  const anyListens = async (): Promise<boolean> =>
+    (await Promise.all(lab.externalControllers.map((each) => each.isListening()))).includes(true);
+  const timeoutMs = required ? CONTROLLER_PATIENCE_MS : 0;
+  if (await eventually(anyListens, { timeoutMs, intervalMs: 200 })) return true;
+  const absence = `no controller listens at ${lab.externalControllers.map((c) => c.name).join(" or ")}`;
+  if (required) throw new UserError(`${absence}: start it first, or drop --controller`);
+  warn(`${absence} yet: the switches will keep trying`);
+  return false;
+}
+
+async function converse(lab: Lab, foreground: Foreground): Promise<number> {
+  const shell = new Shell(lab, true);
+  foreground.interrupt = () => shell.interrupt();
+  console.log("Type help for the commands, and exit to remove the lab.");
+  await runPrompt(shell);
+  return shell.finished ? shell.exitCode : 0;
+}
+
+/** A pipe is obeyed as it is written to. A redirected file may be in any encoding. */
+function inputLines(): Iterable<string> | AsyncIterable<string> {
+  if (fstatSync(process.stdin.fd).isFile()) return readTextFile("-").split("\n");
+  return createInterface({ input: process.stdin, crlfDelay: Infinity });
+}

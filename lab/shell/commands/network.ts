@@ -1,0 +1,94 @@
+/** Commands that show the lab's parts, and make them fail. */
+import { pingAll } from "../../checks/pingall.js";
+import type { Restartable } from "../../service.js";
+import { expectWords, readChoice, type Command, type Context } from "../command.js";
+import { settle } from "../settle.js";
+
+const LINK_STATES = ["down", "up"] as const;
+const ACTIONS = ["kill", "start", "restart", "pause", "resume"] as const;
+
+async function act(context: Context, part: Restartable, word: string): Promise<void> {
+  const action = readChoice(word, ACTIONS);
+  if (action === "kill" || action === "restart") await part.kill();
+  if (action === "start" || action === "restart") await part.start();
+  if (action === "pause") part.pause();
+  else if (action === "resume") part.resume();
+  if (action !== "pause") await settle(context);
+}
+
+export const networkCommands: Command[] = [
+  {
+    name: "nodes",
+    usage: "nodes",
+    summary: "list the hosts and switches",
+    run({ lab, print }, { words }) {
+      expectWords(words, 0);
+      for (const { name, ipv4, ipv6, mac } of lab.hosts) print(`${name}  ${ipv4}  ${ipv6}  ${mac}`);
+      for (const { name, dpid, kind, target } of lab.switches.all) {
+        print(`${name}  dpid 0x${dpid.toString(16)}  ${kind}  ${target}`);
+      }
+    },
+  },
+  {
+    name: "links",
+    usage: "links",
+    summary: "list the links, with their interfaces (also: net)",
+    run({ lab, print }, { words }) {
+      expectWords(words, 0);
+      for (const link of lab.wiring.links) {
+        const state = lab.isCut(link) ? "down" : "up";
+        print(`${link.nodes.join(" - ")}  ${state}  (${link.interfaces.join(", ")})`);
+      }
+    },
+  },
+  {
+    name: "link",
+    usage: "link NODE NODE down|up [INTERFACE]",
+    summary: "cut or restore a link; an interface picks one of parallel links",
+    completions: [["node"], ["node"], [LINK_STATES], []],
+    async run(context, { words }) {
+      const [a, b, state] = expectWords(words, 3, 4);
+      let links = context.lab.linksBetween(a, b);
+      if (words.length === 4) {
+        const chosen = readChoice(
+          words[3],
+          links.flatMap(({ interfaces }) => interfaces),
+        );
+        links = links.filter(({ interfaces }) => interfaces.includes(chosen));
+      }
+      await context.lab.setLinks(links, readChoice(state, LINK_STATES));
+      await settle(context);
+    },
+  },
+  {
+    name: "pingall",
+    usage: "pingall",
+    summary: "ping between every pair of hosts",
+    async run({ lab, print, signal }, { words }) {
+      expectWords(words, 0);
+      return (await pingAll(lab.hosts, { print, signal })).dropped === 0;
+    },
+  },
+  {
+    name: "controller",
+    usage: `controller ${ACTIONS.join("|")}|log`,
+    summary: "make the controller fail, bring it back, or show its log",
+    completions: [[[...ACTIONS, "log"]], []],
+    async run(context, { words }) {
+      const [action] = expectWords(words, 1);
+      const { controller } = context.lab;
+      if (action === "log") context.print(controller.process.output.trimEnd());
+      else await act(context, controller, action);
+    },
+  },
+  {
+    name: "switch",
+    usage: `switch SWITCH ${ACTIONS.join("|")}`,
+    summary: "make a switch fail, or bring it back",
+    completions: [["switch"], [ACTIONS], []],
+    async run(context, { words }) {
+      const [name, action] = expectWords(words, 2);
+      await act(context, context.lab.switchControl(name), action);
+    },
+  },
+];

@@ -1,0 +1,99 @@
+/** Commands that run other programs. */
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { constants } from "node:os";
+import type { Lab } from "../../lab.js";
+import type { Command as Program, Namespace } from "../../network/namespace.js";
+import { environmentFor } from "../../network/open-vswitch.js";
+import { toolEnvironment, type Exit } from "../../network/process.js";
+import { banyan } from "../../programs/index.js";
+import { expectWords, type Command, type Context, type Invocation } from "../command.js";
+
+const CTL_COMMANDS = [
+  ...["show", "dump-flows", "dump-groups", "dump-meters", "dump-ports", "dump-tables"],
+  ...["add-flow", "del-flows", "mod-port", "monitor", "trace", "drops", "capture"],
+];
+
+/** A word of its own, perhaps before ":port", or a URL's host. */
+const HOST_IN_COMMAND = /(?<=\/\/|@)[\w.-]+|(?<=\s)[\w.-]+(?=$|[\s:;&|)])/g;
+
+/** `h1 ping h2`: as in Mininet, a host's name stands for its address. */
+export function runOnNode(
+  context: Context,
+  namespace: Namespace,
+  line: Invocation,
+): Promise<number> {
+  const addresses = new Map(context.lab.hosts.map(({ name, ipv4 }) => [name, ipv4]));
+  const text = line.text.replace(HOST_IN_COMMAND, (word) => addresses.get(word) ?? word);
+  return runProgram(context, namespace, text, line.background);
+}
+
+async function runProgram(
+  { lab, print, interactive }: Context,
+  namespace: Namespace,
+  program: Program,
+  background = false,
+): Promise<number> {
+  const [command, ...args] = namespace.wrap(program);
+  const child = spawn(command, args, {
+    env: toolEnvironment(environmentFor(lab.network.folder)),
+    // Ctrl-C is for the foreground alone, and a script's next lines are not a program's input.
+    detached: background,
+    stdio: [interactive && !background ? "inherit" : "ignore", "inherit", "inherit"],
+  });
+  if (background) {
+    await once(child, "spawn");
+    if (interactive) print(`[${child.pid ?? ""}]`);
+    return 0;
+  }
+  const [code, signal] = (await once(child, "exit")) as [Exit["code"], Exit["signal"]];
+  return signal ? 128 + constants.signals[signal] : (code ?? 1);
+}
+
+/** Swaps the first switch's name for its target, and leaves the rest to a shell. */
+function ctlLine(lab: Lab, text: string): string[] {
+  const targets = new Map(lab.switches.all.map(({ name, target }) => [name, target]));
+  const words = text.split(/(\s+)/);
+  const at = words.findIndex((word) => targets.has(word));
+  const target = targets.get(words[at]) ?? "";
+  if (at >= 0) words[at] = '"$0"';
+  return ["sh", "-c", `"$@" ${words.join("")}`, target || "sh", ...banyan("ctl")];
+}
+
+export const programCommands: Command[] = [
+  {
+    name: "sh",
+    usage: "sh COMMAND",
+    summary: "run a command among the switches, such as tcpdump -ni s1-eth2",
+    run(context, { words, text, background }) {
+      expectWords(words, 1, Infinity);
+      return runProgram(context, context.lab.network.core, text, background);
+    },
+  },
+  {
+    name: "ctl",
+    usage: "ctl COMMAND SWITCH [ARGUMENT]...",
+    summary: "run banyan ctl on a switch, such as ctl trace s1 in_port=1,ip",
+    completions: [[CTL_COMMANDS], ["switch"], []],
+    run(context, { words, text, background }) {
+      expectWords(words, 1, Infinity);
+      return runProgram(context, context.lab.network.core, ctlLine(context.lab, text), background);
+    },
+  },
+  {
+    name: "dpctl",
+    usage: "dpctl COMMAND [ARGUMENT]...",
+    summary: "run banyan ctl on every switch",
+    completions: [[CTL_COMMANDS], []],
+    async run(context, { words }) {
+      const [command, ...rest] = expectWords(words, 1, Infinity);
+      for (const { name, target } of context.lab.switches.all) {
+        context.print(`*** ${name}`);
+        const program = banyan("ctl", command, target, ...rest);
+        const code = await runProgram(context, context.lab.network.core, program);
+        if (code !== 0) return code;
+      }
+      return 0;
+    },
+  },
+];

@@ -1,0 +1,193 @@
+/** Commands that join groups and send to them. */
+import { BlockList, isIP, isIPv6, SocketAddress } from "node:net";
+import { codeOf, UserError } from "../../../src/user-error.js";
+import type { Host } from "../../host.js";
+import type { Lab } from "../../lab.js";
+import { MAX_STREAM_RATE } from "../../limits.js";
+import { sendIgmp } from "../../probes.js";
+import { DEFAULT_PORT, MAX_DATAGRAM_SIZE, MIN_DATAGRAM_SIZE } from "../../traffic/datagram.js";
+import { IGMP_KINDS } from "../../traffic/igmp.js";
+import type { Receiver } from "../../traffic/receiver.js";
+import type { Stream } from "../../traffic/stream.js";
+import { describeCounts } from "../../traffic/tally.js";
+import { eventually } from "../../wait.js";
+import { expectWords, readChoice, readWhole, splitOptions } from "../command.js";
+import type { Command, Context } from "../command.js";
+import { settle } from "../settle.js";
+
+/** Fits a link of 1 Mbit/s. */
+const DEFAULT_STREAM = { rate: "100", size: "1000", seconds: 2 };
+const LAST_DATAGRAM_MS = 500;
+
+/** A multicast address, in the one spelling that the controller uses too. */
+export function readGroup(text: string): string {
+  const family = isIPv6(text) ? "ipv6" : "ipv4";
+  const multicast = new BlockList();
+  if (family === "ipv6") multicast.addSubnet("ff00::", 8, family);
+  else multicast.addSubnet("224.0.0.0", 4);
+  if (isIP(text) && multicast.check(text, family)) {
+    return new SocketAddress({ address: text, family }).address;
+  }
+  throw new UserError(`"${text}" is not a multicast group: try 239.1.1.1 or ff0e::1`);
+}
+
+function readSource(lab: Lab, text: string | undefined, group: string): string | undefined {
+  if (text === undefined) return undefined;
+  if (isIP(text) === 0) return lab.host(text).addressLike(group);
+  if (isIP(text) === isIP(group)) return text;
+  throw new UserError(`${text} cannot send to ${group}: use an address of the same family`);
+}
+
+function readVersion(text: string): 1 | 2 | 3 {
+  return readWhole("the IGMP version", text.replace(/^v/i, ""), 1, 3) as 1 | 2 | 3;
+}
+
+function readPort(text = String(DEFAULT_PORT)): number {
+  return readWhole("--port", text, 1, 65_535);
+}
+
+/** Reads "HOST... GROUP". */
+function readHostsAndGroup(lab: Lab, words: string[]): { hosts: Host[]; group: string } {
+  const group = readGroup(expectWords(words, 2, Infinity)[words.length - 1]);
+  return { hosts: [...new Set(words.slice(0, -1))].map((name) => lab.host(name)), group };
+}
+
+function membership(host: Host, group: string): Receiver | undefined {
+  return host.receivers.find(({ address }) => address === group);
+}
+
+async function join(host: Host, group: string, port: number, source?: string): Promise<void> {
+  const receiver = membership(host, group);
+  try {
+    if (!receiver) await host.join(group, { port, source });
+    else if (receiver.port === port) receiver.join(source);
+    else
+      throw new UserError(`${host.name} has joined ${group} on port ${receiver.port}: leave first`);
+  } catch (error) {
+    if (codeOf(error) === undefined) throw error;
+    const cause = receiver ? "it is a member already, so leave first" : codeOf(error);
+    throw new UserError(`${host.name} cannot join ${group} that way: ${cause}`);
+  }
+}
+
+/** Waits for a stream to end, and reports what each member made of it. */
+async function follow(
+  { lab, print, signal }: Context,
+  host: Host,
+  stream: Stream,
+): Promise<boolean> {
+  const members = lab.hosts
+    .flatMap(({ receivers }) => receivers)
+    .filter(({ address, port }) => address === stream.destination && port === stream.port);
+  for (const member of members) member.takeCounts();
+  await eventually(() => !stream.running, { signal, timeoutMs: Infinity });
+  stream.stop();
+  const arrived = (): boolean => members.every((each) => each.hasReached(stream, stream.sent));
+  await eventually(arrived, { timeoutMs: LAST_DATAGRAM_MS });
+
+  print(`${host.name} sent ${stream.sent} datagrams to ${stream.destination}`);
+  if (members.length === 0) print(`nobody has joined it on port ${stream.port}`);
+  let whole = true;
+  for (const member of members) {
+    const { counts } = member;
+    // Only the sender knows of datagrams that went missing at the start or the end.
+    const lost = Math.max(counts.lost, stream.sent - counts.received);
+    print(`${member.hostName}: ${describeCounts({ ...counts, lost })}`);
+    whole &&= lost === 0;
+  }
+  return whole;
+}
+
+export const trafficCommands: Command[] = [
+  {
+    name: "join",
+    usage: "join HOST... GROUP [--source HOST] [--igmp 1|2|3] [--port N]",
+    summary: "have hosts join a group, and count what they receive",
+    completions: [["host"], ["host", "group", ["--source", "--igmp", "--port"]]],
+    async run(context, line) {
+      const { words, options } = splitOptions(line.words, ["source", "igmp", "port"]);
+      const { hosts, group } = readHostsAndGroup(context.lab, words);
+      const source = readSource(context.lab, options.source, group);
+      const port = readPort(options.port);
+      const version = options.igmp === undefined ? undefined : readVersion(options.igmp);
+      if (version && isIPv6(group)) throw new UserError(`${group} is joined by MLD: drop --igmp`);
+      for (const host of hosts) {
+        if (version) await host.useIgmpVersion(version);
+        await join(host, group, port, source);
+      }
+      await settle(context);
+    },
+  },
+  {
+    name: "leave",
+    usage: "leave HOST... GROUP",
+    summary: "have hosts leave a group",
+    completions: [["host"], ["host", "group"]],
+    async run(context, { words }) {
+      const { hosts, group } = readHostsAndGroup(context.lab, words);
+      const stranger = hosts.find((host) => !membership(host, group));
+      if (stranger) throw new UserError(`${stranger.name} has not joined ${group}: see stats`);
+      for (const host of hosts) membership(host, group)?.stop();
+      await settle(context);
+    },
+  },
+  {
+    name: "stream",
+    usage: "stream HOST GROUP [--count N] [--rate PER_SECOND] [--size BYTES] [--port N] [&]",
+    summary: "send numbered datagrams for 2 s and report; with & keep sending until stop",
+    completions: [["host"], ["group"], [["--count", "--rate", "--size", "--port"]]],
+    async run(context, line) {
+      const { words, options } = splitOptions(line.words, ["count", "rate", "size", "port"]);
+      const [name, address] = expectWords(words, 2);
+      const given = { ...DEFAULT_STREAM, ...options };
+      const rate = readWhole("--rate", given.rate, 1, MAX_STREAM_RATE);
+      const size = readWhole("--size", given.size, MIN_DATAGRAM_SIZE, MAX_DATAGRAM_SIZE);
+      const usualCount = line.background ? Infinity : rate * DEFAULT_STREAM.seconds;
+      const count = given.count ? readWhole("--count", given.count, 1, 2 ** 31) : usualCount;
+      const host = context.lab.host(name);
+      const port = readPort(given.port);
+      const stream = await host.stream(readGroup(address), { rate, size, count, port });
+      return line.background || follow(context, host, stream);
+    },
+  },
+  {
+    name: "stop",
+    usage: "stop [HOST]...",
+    summary: "stop the streams of these hosts, or of all",
+    completions: [["host"]],
+    run({ lab }, { words }) {
+      const hosts = words.length > 0 ? words.map((name) => lab.host(name)) : lab.hosts;
+      for (const stream of hosts.flatMap(({ streams }) => streams)) stream.stop();
+    },
+  },
+  {
+    name: "stats",
+    usage: "stats",
+    summary: "show the running streams, and what each member has received",
+    run({ lab, print }, { words }) {
+      expectWords(words, 0);
+      const lines = lab.hosts.flatMap(({ name, streams, receivers }) => [
+        ...streams.map(({ destination, sent }) => `${name} -> ${destination}: ${sent} sent`),
+        ...receivers.map(
+          ({ address, counts }) => `${name} <- ${address}: ${describeCounts(counts)}`,
+        ),
+      ]);
+      print(lines.join("\n") || "no streams and no members: see help stream and help join");
+    },
+  },
+  {
+    name: "igmp",
+    usage: `igmp HOST ${IGMP_KINDS.join("|")} [GROUP] [--version 1|2|3]`,
+    summary: "send one IGMP message, which the host will not repeat",
+    completions: [["host"], [IGMP_KINDS], ["group", ["--version"]]],
+    async run({ lab }, line) {
+      const { words, options } = splitOptions(line.words, ["version"]);
+      const [name, kind] = expectWords(words, 2, 3);
+      await sendIgmp(lab.host(name), {
+        kind: readChoice(kind, IGMP_KINDS),
+        version: readVersion(options.version ?? "3"),
+        group: words.length === 3 ? readGroup(words[2]) : undefined,
+      });
+    },
+  },
+];

@@ -1,0 +1,148 @@
+import { writeFile } from "node:fs/promises";
+import { availableParallelism } from "node:os";
+import { UserError } from "../src/user-error.js";
+import type { Network } from "./network/network.js";
+import { OpenVSwitch, type SwitchSpec } from "./network/open-vswitch.js";
+import { inParallel } from "./parallel.js";
+import { program } from "./programs/index.js";
+import type { SwitchSettings } from "./programs/switches.js";
+import { Service, type Restartable } from "./service.js";
+import type { WiredSwitch } from "./wiring.js";
+
+export type SwitchKind = "banyan" | "ovs";
+
+/** Beyond this many, Banyan switches share processes: Node itself is most of a switch's cost. */
+const MOST_PROCESSES = 8;
+
+/** A bypass puts its tag on top of a host's own, and Open vSwitch reads only one unless told. */
+const TWO_TAGS = "other_config:vlan-limit=2";
+
+export interface LabSwitch extends WiredSwitch {
+  kind: SwitchKind;
+  /** Where `banyan ctl` and `ovs-ofctl` reach it, from inside the lab or outside. */
+  target: string;
+}
+
+/** The lab's switches, of either kind. */
+export class Switches {
+  readonly all: LabSwitch[];
+  /** The processes that run the Banyan switches. */
+  readonly services: Service[] = [];
+  openVSwitch?: OpenVSwitch;
+  private readonly controls = new Map<string, Restartable>();
+
+  constructor(
+    private readonly network: Network,
+    wired: WiredSwitch[],
+    kindOf: (name: string, index: number) => SwitchKind,
+  ) {
+    this.all = wired.map((each, index) => ({
+      ...each,
+      kind: kindOf(each.name, index),
+      target: `unix:${network.path(`${each.label}.mgmt`)}`,
+    }));
+  }
+
+  async start(controllers: string[], shareProcesses?: boolean): Promise<void> {
+    const tasks = [
+      () => this.startBanyan(controllers, shareProcesses),
+      () => this.startOpenVSwitch(controllers),
+    ];
+    await inParallel(tasks, (task) => task());
+  }
+
+  async kill(): Promise<void> {
+    const processes = [...this.services, this.openVSwitch?.daemon];
+    await Promise.all(processes.map(async (each) => each?.kill()));
+  }
+
+  isRunning(name: string): boolean {
+    return this.controls.get(name)?.running ?? true;
+  }
+
+  /** The means to kill, pause and restart one switch. */
+  control(name: string): Restartable {
+    const control = this.controls.get(name);
+    if (control) return control;
+    throw new UserError(
+      `${name} shares its process with other switches, so it cannot stop alone: cut its links`,
+    );
+  }
+
+  private async startBanyan(controllers: string[], shareProcesses?: boolean): Promise<void> {
+    const switches = this.all.filter(({ kind }) => kind === "banyan");
+    const share = shareProcesses ?? switches.length > MOST_PROCESSES;
+    const processes = share ? Math.min(availableParallelism(), MOST_PROCESSES) : switches.length;
+    const size = Math.ceil(switches.length / processes);
+    const groups: LabSwitch[][] = [];
+    while (switches.length > 0) groups.push(switches.splice(0, size));
+    await inParallel(groups, (group) => this.startProcess(group, controllers));
+  }
+
+  private async startProcess(group: LabSwitch[], controllers: string[]): Promise<void> {
+    const settings = group.map(({ name, dpid, ports, target }): SwitchSettings => ({
+      name,
+      dpid: String(dpid),
+      ports: [...ports].map(([portNo, spec]) => ({ portNo, spec })),
+      controllers,
+      listen: [`p${target}`],
+    }));
+    const [first] = group;
+    const file = this.network.path(`${first.label}.switches`);
+    await writeFile(file, JSON.stringify(settings));
+    const service = new Service(
+      `switch ${first.name}${group.length > 1 ? ` and ${group.length - 1} more` : ""}`,
+      this.network.core,
+      program("switches", file),
+      ({ stdout }) => stdout.includes("ready"),
+    );
+    this.services.push(service);
+    if (group.length === 1) this.controls.set(first.name, service);
+    await service.start();
+  }
+
+  private async startOpenVSwitch(controllers: string[]): Promise<void> {
+    const switches = this.all.filter(({ kind }) => kind === "ovs");
+    if (switches.length === 0) return;
+    const specs = switches.map(({ label, dpid, ports }) => ({
+      name: label,
+      dpid,
+      ports,
+      controllers,
+    }));
+    const openVSwitch = (this.openVSwitch = await OpenVSwitch.start(this.network, [TWO_TAGS]));
+    await openVSwitch.addBridges(specs);
+    for (const [index, { name }] of switches.entries()) {
+      this.controls.set(name, new Bridge(openVSwitch, specs[index]));
+    }
+  }
+}
+
+/** One daemon runs every bridge: a bridge dies by being deleted, and pausing one pauses all. */
+class Bridge implements Restartable {
+  running = true;
+
+  constructor(
+    private readonly openVSwitch: OpenVSwitch,
+    private readonly spec: SwitchSpec,
+  ) {}
+
+  async start(): Promise<void> {
+    if (!this.running) await this.openVSwitch.addBridges([this.spec]);
+    this.running = true;
+  }
+
+  async kill(): Promise<void> {
+    this.resume();
+    if (this.running) await this.openVSwitch.removeBridge(this.spec.name);
+    this.running = false;
+  }
+
+  pause(): void {
+    this.openVSwitch.daemon.signal("SIGSTOP");
+  }
+
+  resume(): void {
+    this.openVSwitch.daemon.signal("SIGCONT");
+  }
+}

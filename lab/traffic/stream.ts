@@ -1,0 +1,65 @@
+import { randomInt } from "node:crypto";
+import type { Socket } from "node:dgram";
+import { DEFAULT_PORT, stampedDatagram } from "./datagram.js";
+
+export interface StreamOptions {
+  port?: number;
+  /** Datagrams a second. */
+  rate?: number;
+  /** Bytes of UDP payload. */
+  size?: number;
+  /** Stops after this many datagrams. */
+  count?: number;
+}
+
+/** Seven MPEG transport stream packets, as IPTV sends them. */
+const DEFAULT_SIZE = 1316;
+const DEFAULT_RATE = 1000;
+
+/** After a stall the stream catches up by no more than this, so that it overflows no socket. */
+const LONGEST_BURST = 32;
+
+/** Sends numbered datagrams at a steady rate from an ordinary UDP socket. */
+export class Stream {
+  readonly id = randomInt(2 ** 32);
+  readonly port: number;
+  sent = 0;
+  running = true;
+  private readonly timer: NodeJS.Timeout;
+
+  constructor(
+    private readonly socket: Socket,
+    /** A group, or a host's address. */
+    readonly destination: string,
+    {
+      port = DEFAULT_PORT,
+      rate = DEFAULT_RATE,
+      size = DEFAULT_SIZE,
+      count = Infinity,
+    }: StreamOptions,
+  ) {
+    this.port = port;
+    // A datagram that the host cannot send is lost like any other, and the receivers count it.
+    socket.on("error", () => undefined);
+    const spacing = 1000 / rate;
+    let due = performance.now();
+    this.timer = setInterval(() => {
+      const now = performance.now();
+      if (this.sent === count) this.stop();
+      due = Math.max(due, now - LONGEST_BURST * spacing);
+      for (; due <= now && this.sent < count; due += spacing) this.send(size);
+    }, 1);
+  }
+
+  stop(): void {
+    if (!this.running) return;
+    this.running = false;
+    clearInterval(this.timer);
+    this.socket.close();
+  }
+
+  private send(size: number): void {
+    const datagram = stampedDatagram({ stream: this.id, sequence: this.sent++ }, size);
+    this.socket.send(datagram, this.port, this.destination);
+  }
+}
