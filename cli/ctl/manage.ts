@@ -1,6 +1,6 @@
 /** The short commands that only a Banyan switch answers. */
 import { callSwitch } from "../../src/channel/management-client.js";
-import { parsePort } from "../../src/openflow/text/index.js";
+import { parsePortSettings } from "../../switch/port-settings.js";
 import type { Command } from "./session.js";
 
 export const drops: Command = async (session) => {
@@ -14,10 +14,9 @@ export const drops: Command = async (session) => {
 };
 
 export const addPort: Command = async (session, [text]) => {
-  const numbered = /^(\w+)=(.*)$/.exec(text);
-  const request = numbered ? { portNo: parsePort(numbered[1]), spec: numbered[2] } : { spec: text };
+  const request = parsePortSettings(text);
   const { portNo } = await callSwitch(session.client, "addPort", request);
-  session.print({ portNo }, numbered ? [] : [`added as port ${portNo}`]);
+  session.print({ portNo }, request.portNo === undefined ? [`added as port ${portNo}`] : []);
 };
 
 export const removePort: Command = async (session, [port]) => {

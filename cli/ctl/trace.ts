@@ -55,7 +55,7 @@ async function readRequest(
   return { inPort, metadata, tunnelId, data: frame ?? data };
 }
 
-const spaced = (reason: string): string => snakeCase(reason).replace(/[_-]/g, " ");
+const spaced = (name: string): string => snakeCase(name).replaceAll("_", " ");
 
 function describeStep(step: TraceStep, options: TextOptions): string {
   switch (step.type) {
@@ -69,17 +69,17 @@ function describeStep(step: TraceStep, options: TextOptions): string {
     case "actionSet":
       return "action set:";
     case "meter":
-      return `  meter ${step.meterId}`;
+      return `  meter ${step.meterId}: ${step.band ? `over its ${spaced(step.band)} band` : "within its rate"}`;
     case "action":
       return `  ${formatAction(step.action, options)}`;
     case "group":
       return `  group ${step.groupId} (${spaced(step.groupType)})`;
     case "bucket":
-      return `bucket ${step.index}:`;
+      return `    bucket ${step.index}:`;
     case "output":
       return `  => sent to port ${formatPort(step.portNo, options)}, ${step.data.length} bytes`;
     case "drop":
-      return `  => dropped: ${step.reason}`;
+      return `  => dropped: ${step.explanation ?? step.reason}`;
   }
 }
 
@@ -91,13 +91,16 @@ function stepJson(step: TraceStep): object {
 export const trace: Command = async (session, words) => {
   const request = await readRequest(words, session.flags, await session.reading());
   const options = await session.printing();
-  const { steps } = await callSwitch(session.client, "trace", request);
+  const { steps, truncated = false } = await callSwitch(session.client, "trace", request);
   const outputs = steps.flatMap((step) => (step.type === "output" ? step.portNo : []));
   const drops = [...new Set(steps.flatMap((step) => (step.type === "drop" ? step.reason : [])))];
+  // A group's own step follows the action that names it, and says more.
+  const told = steps.filter((step) => step.type !== "action" || step.action.type !== "group");
   const ports = outputs.map((port) => formatPort(port, options));
-  session.print({ steps: steps.map(stepJson), outputs, drops }, [
+  session.print({ steps: steps.map(stepJson), outputs, drops, truncated }, [
     `in port ${formatPort(request.inPort, options)}, ${request.data.length} bytes`,
-    ...steps.map((step) => "    ".repeat(step.depth) + describeStep(step, options)),
+    ...told.map((step) => "    ".repeat(step.depth) + describeStep(step, options)),
+    ...(truncated ? ["(the switch records no more steps, so the result is incomplete)"] : []),
     ports.length > 0
       ? `result: sent to ${ports.join(", ")}`
       : `result: dropped (${drops.join(", ")})`,

@@ -61,13 +61,17 @@ describeWith(["openvswitch-common"], "ovs-ofctl", () => {
         seed: 1,
         numRuns: 500,
       })
-      // Open vSwitch takes ICMP only over its own version of IP, and 8 bits of an ARP opcode.
+      // Open vSwitch is narrower than the specification in these three ways.
+      .filter(({ icmpv6Type, icmpv6Code }) => !(icmpv6Code && [135, 136].includes(icmpv6Type)))
       .filter(({ ethType, ipProto }) => ipProto !== (ethType === 0x800 ? 58 : 1))
       .map((match) => (match.arpOp ? { ...match, arpOp: match.arpOp & 0xff } : match));
     const mods = matches.map((match) => flowMod({ match }));
     const printed = await fromBytes(mods);
     expect(printed.map((line) => text.parseFlow(line).match)).toEqual(matches);
-    expect(await fromText(mods.map((mod) => text.formatFlow(mod)))).toEqual(printed);
+    // It takes an IPv6 mask that begins with a digit for a prefix length, even in its own output.
+    const readable = (line: string) => !/\/\d\w*:[^,]*(:[^,]*){6}|\/\d[^,]*::/.test(line);
+    const ours = mods.map((mod) => text.formatFlow(mod));
+    expect(await fromText(ours.filter(readable))).toEqual(printed.filter(readable));
   });
 
   test("finds in a described packet what was described", async () => {

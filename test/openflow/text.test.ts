@@ -173,6 +173,7 @@ describe("a file", () => {
     ["actions=write_actions(1", "unmatched parenthesis"],
     ["delete priority=5", "only in a strict delete"],
     ["group_id=1", "needs an id and a type"],
+    ["meter=1,kbps,band=type=drop,rate=1,burst_size=2", "only with the burst flag"],
     ["meter=1,kbps,band=type=drop", "a band needs a rate"],
     [`actions=${"1,".repeat(5000)}`, "the flow is too large"],
   ])("is refused with a cure, case %#", (line, complaint) => {

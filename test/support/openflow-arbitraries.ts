@@ -1,6 +1,6 @@
 /** Random valid OpenFlow structures, in the shape that the decoder gives them. */
 import fc from "fast-check";
-import { PortNumber, VLAN_PRESENT, WHOLE_PACKET } from "../../src/openflow/constants.js";
+import { MeterFlag, PortNumber, VLAN_PRESENT, WHOLE_PACKET } from "../../src/openflow/constants.js";
 import { fieldNames, fields, type Match } from "../../src/openflow/fields.js";
 import { applyMask, meetsPrerequisite, normalizeMatch } from "../../src/openflow/match.js";
 import type { Action, Flow, Group, Instructions, Meter } from "../../src/openflow/structures.js";
@@ -134,4 +134,8 @@ export const meterModel = {
     ),
   ),
 };
-export const meters: fc.Arbitrary<Meter> = record(meterModel);
+export const meters: fc.Arbitrary<Meter> = record(meterModel).map((meter) =>
+  meter.bands.some(({ burstSize }) => burstSize > 0)
+    ? { ...meter, flags: meter.flags | MeterFlag.burst }
+    : meter,
+);

@@ -57,8 +57,12 @@ export function parseMeter(text: string): Meter {
   const bands = tail
     .replace(keyword, "")
     .split(/(?<![^\s,])(?=type\s*[=:])/i)
-    .filter((band) => /[^\s,]/.test(band));
-  return { meterId: id, flags, bands: bands.map(parseBand) };
+    .filter((band) => /[^\s,]/.test(band))
+    .map(parseBand);
+  if (!(flags & MeterFlag.burst) && bands.some(({ burstSize }) => burstSize > 0)) {
+    throw new UserError("burst_size counts only with the burst flag: add burst before the bands");
+  }
+  return { meterId: id, flags, bands };
 }
 
 /** `meter=N`, a bare id, or nothing for all meters. */
@@ -66,8 +70,8 @@ export function parseMeterSelector(text: string): number {
   return meterId.parse(text.trim().replace(/^meter\s*[=:]\s*/i, "") || "all");
 }
 
-function formatBand(band: MeterBand): string {
-  const burst = band.burstSize === 0 ? "" : ` burst_size=${band.burstSize}`;
+function formatBand(band: MeterBand, flags: number): string {
+  const burst = flags & MeterFlag.burst ? ` burst_size=${band.burstSize}` : "";
   return band.type === "drop"
     ? `type=drop rate=${band.rate}${burst}`
     : `type=dscp_remark rate=${band.rate}${burst} prec_level=${band.precedenceLevel}`;
@@ -77,6 +81,6 @@ export function formatMeter(meter: Meter): string {
   return [
     `meter=${meterId.format(meter.meterId)}`,
     ...flagNames(meter.flags, meterFlags),
-    `bands=${meter.bands.map(formatBand).join(" ")}`,
+    `bands=${meter.bands.map((band) => formatBand(band, meter.flags)).join(" ")}`,
   ].join(" ");
 }

@@ -1,0 +1,224 @@
+/** The commands that work on any OpenFlow 1.3 switch, against Banyan and against Open vSwitch. */
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { flowQuery } from "../../src/openflow/builders.js";
+import { startSwitch } from "../../switch/start.js";
+import { runProgram } from "../support/cli.js";
+import { Network, OpenVSwitch } from "../support/network.js";
+import { describeWith } from "../support/requirements.js";
+import { scratchFolder } from "../support/scratch.js";
+import { controlling } from "./support.js";
+
+const scratch = scratchFolder();
+const FRAME = "ffffffffffff02000000000188b5".padEnd(120, "0");
+const RULES = [
+  "meter=1 kbps bands=type=drop rate=100",
+  "group_id=1,type=all,bucket=actions=output:1",
+  "group_id=2,type=indirect,bucket=actions=group:1",
+  "priority=1,ip actions=meter:1,group:2",
+  "priority=2,arp actions=output:2",
+];
+
+let ctl: Awaited<ReturnType<typeof controlling>>;
+
+function sharedTests() {
+  test("show names the switch and its ports, and mod-port takes one down", async () => {
+    await ctl.run("mod-port", "2", "no-forward");
+    expect(await ctl.run("show", "-O", "OpenFlow13")).toMatch(
+      /dpid:0+2a\n[^]* 2\(.*config: NO_FWD/,
+    );
+  });
+
+  test("flows are added, dumped, modified and deleted", async () => {
+    await ctl.load("table=3,priority=7,udp,actions=2", "table=3,priority=8,udp,actions=2");
+    await ctl.run(
+      "add-flow",
+      "priority=5,cookie=0xff,tcp,nw_dst=10.0.0.0/8,tp_dst=80",
+      "actions=1",
+    );
+    await ctl.run("mod-flows", "tcp,actions=dec_ttl,goto_table:3");
+    await ctl.run("del-flows", "--strict", "table=3,priority=7,udp");
+    expect(await ctl.json("dump-flows", "-OOpenFlow13")).toMatchObject([
+      {
+        cookie: "0xff",
+        packetCount: 0,
+        match: { eth_type: "0x0800", ipv4_dst: "10.0.0.0/8", tcp_dst: 80 },
+        actions: "dec_ttl,goto_table:3",
+      },
+      { text: "table=3, priority=8,udp actions=output:2" },
+    ]);
+  });
+
+  test("a file that the switch refuses midway is undone", async () => {
+    await ctl.load(...RULES);
+    const file = [
+      "meter modify meter=1,pktps,band=type=drop,rate=5",
+      "meter=2,kbps,band=type=drop,rate=5",
+      "group delete group_id=2",
+      "group_id=3,type=all,bucket=2",
+      "priority=2,arp,actions=group:3",
+      "priority=3,actions=group:99",
+      "priority=4,actions=meter:2,1",
+    ];
+    expect(await ctl.fail(["add-flows", "-"], file.join("\n"))).toMatch(
+      /stdin:6: .*BAD_OUT_GROUP: add the group first.*undone/,
+    );
+    expect(await ctl.rules()).toEqual(RULES);
+  });
+
+  test("replace-flows leaves alone what is already right", async () => {
+    await ctl.load(...RULES);
+    const age = async () => {
+      const [flow] = await ctl.client.entries(
+        "flowStats",
+        flowQuery({ match: { ethType: 0x806 } }),
+      );
+      return flow.durationSec * 1000 + flow.durationNsec / 1e6;
+    };
+    const [before, start] = [await age(), performance.now()];
+    await ctl.succeed(["replace-flows", "-"], "priority=2,arp,actions=2\npriority=9,actions=drop");
+    const elapsed = performance.now() - start;
+    expect(await age()).toBeGreaterThan(before + elapsed / 2);
+    expect(await ctl.rules()).toEqual([...RULES.slice(0, 3), RULES[4], "priority=9 actions=drop"]);
+  });
+
+  test("monitor shows what packet-out sends to the controller", async () => {
+    const monitor = ctl.spawn("monitor", "--count", "1", "--json");
+    await monitor.waitForOutput(/monitoring/);
+    await ctl.run("packet-out", `in_port=1 packet=${FRAME} actions=controller`);
+    const { code, stdout } = await monitor.exited;
+    expect(code).toBe(0);
+    expect(JSON.parse(stdout)).toMatchObject({
+      type: "packetIn",
+      match: { in_port: 1 },
+      data: FRAME,
+    });
+  });
+}
+
+describe("against Banyan", () => {
+  let running;
+
+  beforeAll(async () => {
+    const ports = [1, 2].map((portNo) => ({
+      portNo,
+      spec: `file:out=${scratch.path(`${portNo}.pcap`)}`,
+    }));
+    running = await startSwitch({ dpid: 42n, ports, listen: [`punix:${scratch.path("s1.sock")}`] });
+    ctl = await controlling(running.listeners[0]);
+  });
+  afterAll(() => running.stop());
+
+  sharedTests();
+
+  test("groups and meters are added, modified, replaced and deleted", async () => {
+    await ctl.load(...RULES.slice(0, 3));
+    await ctl.run(
+      "add-meter",
+      "meter=2,pktps,burst,band=type=dscp_remark,rate=5,burst_size=6,prec_level=1",
+    );
+    await ctl.run("del-meters", "meter=1");
+    await ctl.succeed(
+      ["replace-groups", "-"],
+      "group_id=4,type=all,bucket=group:3\ngroup_id=3,type=all",
+    );
+    await ctl.run("mod-group", "group_id=3,type=ff,bucket=watch_port:1,output:1");
+    expect(await ctl.rules()).toEqual([
+      "meter=2 pktps burst bands=type=dscp_remark rate=5 burst_size=6 prec_level=1",
+      "group_id=3,type=ff,bucket=watch_port:1,actions=output:1",
+      "group_id=4,type=all,bucket=actions=group:3",
+    ]);
+  });
+
+  test("a Nicira extension is refused by name and line, before anything changes", async () => {
+    await ctl.load(...RULES);
+    const path = scratch.write("nicira.flows", "actions=1\nip,actions=ct(commit)\n");
+    expect(await ctl.fail(["replace-flows", path])).toContain(
+      'nicira.flows:2: "ct" is a Nicira extension',
+    );
+    expect(await ctl.rules()).toEqual(RULES);
+  });
+});
+
+describeWith(["namespaces", "openvswitch-switch"], "against Open vSwitch", () => {
+  let network: Network;
+
+  async function ofctl(version: string, command: string, ...words: string[]) {
+    const { code, stdout, stderr } = await runProgram([
+      "ovs-ofctl",
+      "-O",
+      version,
+      command,
+      ctl.target,
+      ...words,
+    ]);
+    expect(code, stderr).toBe(0);
+    return stdout;
+  }
+
+  beforeAll(async () => {
+    network = await Network.create();
+    await network.addCables([{ ends: ["a", "b"] }]);
+    const ovs = await OpenVSwitch.start(network);
+    await ovs.addBridges([
+      {
+        name: "s1",
+        dpid: 42n,
+        ports: new Map([
+          [1, "a"],
+          [2, "b"],
+        ]),
+      },
+    ]);
+    await ovs.vsctl(["set", "Bridge", "s1", "protocols=OpenFlow10,OpenFlow13"]);
+    ctl = await controlling(ovs.target("s1"));
+  });
+  afterAll(() => network.close());
+
+  sharedTests();
+
+  test("saved dumps load as they are, in either direction", async () => {
+    const dumps = ["dump-flows", "dump-groups", "dump-meters"];
+    await ctl.load(...RULES, "priority=3,in_port=1,dl_vlan=5,idle_timeout=999,actions=pop_vlan,2");
+    const rules = await ctl.rules();
+    const ours = await Promise.all(dumps.map((dump) => ctl.run(dump)));
+    const theirs = await Promise.all(dumps.map((dump) => ofctl("OpenFlow13", dump, "--names")));
+
+    await ctl.load();
+    await ctl.succeed(
+      ["add-flows", "-"],
+      Buffer.from(`\ufeff${theirs.join("").replaceAll("\n", "\r\n")}`, "utf16le"),
+    );
+    expect(await ctl.rules()).toEqual(rules);
+
+    await ctl.load();
+    await ofctl("OpenFlow13", "add-meter", ours[2].trim());
+    await ofctl("OpenFlow13", "add-groups", scratch.write("groups", ours[1]));
+    await ofctl("OpenFlow13", "add-flows", scratch.write("flows", ours[0]));
+    expect(await ctl.rules()).toEqual(rules);
+  });
+
+  test("so does a dump in OpenFlow 1.0", async () => {
+    await ctl.load();
+    await ofctl(
+      "OpenFlow10",
+      "add-flow",
+      "tcp,dl_vlan=0xffff,nw_tos=8,actions=mod_vlan_vid:5,mod_tp_dst:8,strip_vlan,1",
+    );
+    const [[flow], saved] = [await ctl.rules(), await ofctl("OpenFlow10", "dump-flows")];
+    await ctl.load();
+    await ctl.succeed(["add-flows", "-"], saved);
+    expect(await ctl.rules()).toEqual([flow.replace("reset_counts ", "")]);
+  });
+
+  test("a flow with extensions is shown, and is not taken for a plain one", async () => {
+    await ctl.load("ip,actions=drop");
+    await ofctl("OpenFlow13", "add-flow", "ip,reg0=7,actions=resubmit(,1),set_field:1->reg1");
+    expect(await ctl.run("dump-flows")).toMatch(/ip,foreign=\w+ actions=nicira\(resubmit,/);
+    await ctl.succeed(["replace-flows", "-"], "ip,actions=drop");
+    expect(await ctl.rules()).toEqual(["ip actions=drop"]);
+  });
+
+  test("Banyan's own commands say that they need Banyan", async () => {
+    expect(await ctl.fail(["drops"])).toContain("only a Banyan switch");
+  });
+});
