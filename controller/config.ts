@@ -1,6 +1,8 @@
-/** The controller's config file. */
+/** The controller's config file. Its keys are spelt as flags are. */
 import { dirname, resolve } from "node:path";
 import { z } from "zod";
+import { parsePassiveAddress } from "../src/channel/address.js";
+import { dashedKeys } from "../src/files/dashed-keys.js";
 import { readDocument } from "../src/files/document.js";
 import * as scalar from "../src/files/scalars.js";
 import { parseHttpAddress } from "../src/http/address.js";
@@ -9,6 +11,7 @@ import { PortNumber } from "../src/openflow/constants.js";
 import { parseMatch } from "../src/openflow/text/index.js";
 import { messageOf } from "../src/user-error.js";
 import { checkDecision, type Decision } from "./apps/fabric/decision.js";
+import { portKey } from "./apps/fabric/model.js";
 import {
   defaultSettings,
   LONGEST_FLOW_TIMEOUT_MS,
@@ -30,31 +33,43 @@ const flowTimeout = scalar.duration.refine(
 const rate = scalar.integer(1, 10_000_000);
 const macCount = scalar.integer(0);
 
-const port = z
-  .strictObject({
-    switch: scalar.dpid,
-    port: scalar.integer(1, PortNumber.max),
-    maxMacs: macCount.optional(),
-    cost: scalar.number(0.001, MAX_LINK_COST).optional(),
-  })
-  .transform(({ switch: dpid, port: portNo, ...settings }) => ({ dpid, portNo, ...settings }));
+const port = dashedKeys({
+  switch: scalar.dpid,
+  port: scalar.integer(1, PortNumber.max),
+  maxMacs: macCount.optional(),
+  cost: scalar.number(0.001, MAX_LINK_COST).optional(),
+}).transform(({ switch: dpid, port: portNo, ...settings }) => ({ dpid, portNo, ...settings }));
 
-const decision = z
-  .strictObject({
-    match: scalar.parsed("a match such as tcp,tp_dst=23", (text) => parseMatch(text)),
-    action: scalar.oneOf(["forward", "flood", "drop"]),
-    priority: scalar.integer(1, 0xffff).optional(),
-    switch: scalar.dpid.optional(),
-    hardTimeout: scalar.duration.optional(),
-  })
-  .transform(({ switch: dpid, ...rest }, context): Decision => {
-    try {
-      checkDecision({ dpid, ...rest });
-    } catch (error) {
-      context.issues.push({ code: "custom", message: messageOf(error), input: rest });
-    }
-    return { dpid, ...rest };
+const ports = z.array(port).superRefine((list, context) => {
+  const keys = list.map(portKey);
+  const again = keys.findIndex((key, n) => keys.indexOf(key) < n);
+  if (again < 0) return;
+  context.addIssue({
+    code: "custom",
+    path: [again],
+    message: "is listed twice: merge the entries",
   });
+});
+
+const listener = scalar.parsed("an address", (text) => {
+  parsePassiveAddress(text);
+  return text;
+});
+
+const decision = dashedKeys({
+  match: scalar.parsed("a match such as tcp,tp_dst=23", (text) => parseMatch(text)),
+  action: scalar.oneOf(["forward", "flood", "drop"]),
+  priority: scalar.integer(1, 0xffff).optional(),
+  switch: scalar.dpid.optional(),
+  hardTimeout: scalar.duration.optional(),
+}).transform(({ switch: dpid, ...rest }, context): Decision => {
+  try {
+    checkDecision({ dpid, ...rest });
+  } catch (error) {
+    context.issues.push({ code: "custom", message: messageOf(error), input: rest });
+  }
+  return { dpid, ...rest };
+});
 
 const rates = defaultSettings.packetInRate;
 
@@ -75,9 +90,9 @@ function schemaFor(folder: string): z.ZodType<Config> {
     parseHttpAddress(text);
     return text;
   });
-  return z.strictObject({
+  return dashedKeys({
     version: scalar.integer(1, 1).optional(),
-    listen: scalar.listOf(scalar.text).optional(),
+    listen: scalar.listOf(listener).optional(),
     apps: scalar.listOf(app).optional(),
     topology: topology.optional(),
     stateDir: path.optional(),
@@ -94,14 +109,12 @@ function schemaFor(folder: string): z.ZodType<Config> {
     routeTimeout: flowTimeout.default(defaultSettings.routeTimeout),
     maxMacs: macCount.default(defaultSettings.maxMacs),
     reopenAfter: scalar.duration.default(defaultSettings.reopenAfter),
-    packetInRate: z
-      .strictObject({
-        switch: rate.default(rates.switch),
-        port: rate.default(rates.port),
-        membership: rate.default(rates.membership),
-      })
-      .default(rates),
-    ports: z.array(port).default([]),
+    packetInRate: dashedKeys({
+      switch: rate.default(rates.switch),
+      port: rate.default(rates.port),
+      membership: rate.default(rates.membership),
+    }).default(rates),
+    ports: ports.default([]),
     policy: z.array(decision).max(MAX_DECISIONS).default([]),
   });
 }
