@@ -10,6 +10,7 @@ import { completionCommand } from "./commands/completion.js";
 import { controllerCommand } from "./commands/controller.js";
 import { ctlCommand } from "./commands/ctl.js";
 import { labCommand } from "./commands/lab.js";
+import { historyCommand } from "./commands/history.js";
 import { mininetCommand } from "./commands/mininet.js";
 import { switchCommand } from "./commands/switch.js";
 import { withCopyableExamples } from "./example-layout.js";
@@ -41,6 +42,7 @@ try {
     .command(controllerCommand)
     .command(ctlCommand)
     .command(benchCommand)
+    .command(historyCommand)
     .command(mininetCommand)
     .command(completionCommand(parser))
     .example("$0 lab ring:4", "A ring of four switches, with a prompt")

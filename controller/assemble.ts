@@ -4,6 +4,8 @@ import type { Logger } from "../src/log.js";
 import { fabricApi, type FabricApi } from "./apps/fabric/fabric-api.js";
 import { Fabric } from "./apps/fabric/fabric.js";
 import type { FabricSettings } from "./apps/fabric/settings.js";
+import { Multicast } from "./apps/multicast/multicast.js";
+import type { MulticastSettings } from "./apps/multicast/settings.js";
 import type { AppContext } from "./core/app.js";
 import { Controller } from "./core/controller.js";
 import { guarded } from "./core/emitter.js";
@@ -23,20 +25,24 @@ export interface Blueprint {
   store?: SnapshotStore;
   /** Without these, the fabric does not run. */
   fabric?: FabricSettings;
+  /** Multicast runs whenever the fabric does. These go over its defaults. */
+  multicast?: Partial<MulticastSettings>;
   apps?: readonly NamedApp[];
 }
 
 export interface Assembly {
   readonly controller: Controller;
   readonly fabric: Fabric | undefined;
+  readonly multicast: Multicast | undefined;
 }
 
 export function assemble(blueprint: Blueprint): Assembly {
   const controller = new Controller(blueprint);
   const fabric = blueprint.fabric && new Fabric(controller, blueprint.fabric);
+  const multicast = fabric && new Multicast(fabric, blueprint.multicast);
   for (const { name, app } of blueprint.apps ?? []) {
     const context = controller.contextFor(name);
     guarded(context.log, app)({ ...context, fabric: fabric && fabricApi(fabric, context.log) });
   }
-  return { controller, fabric };
+  return { controller, fabric, multicast };
 }

@@ -18,11 +18,14 @@ import {
   MAX_LINK_COST,
   type FabricSettings,
 } from "./apps/fabric/settings.js";
+import { multicastSchema } from "./apps/multicast/schema.js";
+import type { MulticastSettings } from "./apps/multicast/settings.js";
 import { MAX_DECISIONS } from "./limits.js";
 import { BUILT_IN_APPS } from "./load-apps.js";
 import type { FileOptions } from "./options.js";
 
-export type Config = FileOptions & Omit<FabricSettings, "topology">;
+export type Config = FileOptions &
+  Omit<FabricSettings, "topology"> & { multicast?: Partial<MulticastSettings> };
 
 const flowTimeout = scalar.duration.refine(
   (time) => time >= 1000 && time <= LONGEST_FLOW_TIMEOUT_MS,
@@ -116,6 +119,7 @@ function schemaFor(folder: string): z.ZodType<Config> {
     }).default(rates),
     ports: ports.default([]),
     policy: z.array(decision).max(MAX_DECISIONS).default([]),
+    multicast: multicastSchema.optional(),
   });
 }
 

@@ -29,6 +29,8 @@ export interface FileOptions {
 export interface ControllerOptions extends FileOptions {
   /** A config file. The other options override it. */
   config?: string;
+  /** Gives link-local groups, such as 224.0.0.0/24, trees instead of flooding them. */
+  snoopLinkLocal?: boolean;
   /** Takes the place of the log on standard error. */
   log?: Logger;
 }

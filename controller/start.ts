@@ -9,6 +9,7 @@ import { defaultSettings } from "./apps/fabric/settings.js";
 import { assemble, type Blueprint } from "./assemble.js";
 import { readConfig, type Config } from "./config.js";
 import { openSnapshotFile } from "./core/snapshot-file.js";
+import { keepHistory } from "./history/keep.js";
 import { loadApps } from "./load-apps.js";
 import type { ControllerOptions } from "./options.js";
 
@@ -27,10 +28,12 @@ export async function startController(options: ControllerOptions = {}): Promise<
   const config = configOf(options);
   const log = options.log ?? createLogger({ level: config.logLevel });
   const tls = await loadTls(config);
-  const sources = { clock: systemClock, log, assembly: () => assembly };
+  const conditions = (): Record<string, string | undefined> => ({ history: history?.failure });
+  const sources = { clock: systemClock, log, assembly: () => assembly, conditions };
   const http = config.http ? new HttpService({ ...config, http: config.http }, sources) : undefined;
   const assembly = assemble(await blueprintOf(config, log));
   const { controller } = assembly;
+  const history = keepHistory(assembly, config.stateDir);
 
   const listeners: Listener[] = [];
   const closeListeners = (): Promise<unknown> => Promise.all(listeners.map((it) => it.close()));
@@ -54,7 +57,12 @@ export async function startController(options: ControllerOptions = {}): Promise<
     httpUrl: http?.url,
     async stop() {
       controller.stop();
-      await Promise.all([controller.state.flush(), closeListeners(), http?.close()]);
+      await Promise.all([
+        controller.state.flush(),
+        history?.close(),
+        closeListeners(),
+        http?.close(),
+      ]);
     },
   };
 }
@@ -66,7 +74,12 @@ function configOf(options: ControllerOptions): Config {
       : readConfig(options.config);
   const http = options.http === true ? (file.http ?? true) : options.http;
   const given = Object.entries({ ...options, http }).filter(([, value]) => value !== undefined);
-  return { ...file, ...Object.fromEntries(given) };
+  const snoopLinkLocal = options.snoopLinkLocal ?? file.multicast?.snoopLinkLocal ?? false;
+  return {
+    ...file,
+    ...Object.fromEntries(given),
+    multicast: { ...file.multicast, snoopLinkLocal },
+  };
 }
 
 async function blueprintOf(config: Config, log: Logger): Promise<Blueprint> {
@@ -76,5 +89,5 @@ async function blueprintOf(config: Config, log: Logger): Promise<Blueprint> {
   const store =
     config.stateDir === undefined ? undefined : await openSnapshotFile(config.stateDir, log);
   const fabric = withFabric ? { ...config, topology } : undefined;
-  return { clock: systemClock, log, store, apps, fabric };
+  return { clock: systemClock, log, store, apps, fabric, multicast: config.multicast };
 }

@@ -32,6 +32,10 @@ const options = {
     defaultDescription: "127.0.0.1:8080",
   },
   "token-file": { ...one, describe: "File with the token for --http (or set BANYAN_TOKEN)" },
+  "snoop-link-local": {
+    type: "boolean",
+    describe: "Give groups in 224.0.0.0/24 trees too, instead of flooding them",
+  },
   topology: { ...one, describe: "A topology file, for names and link costs" },
   "state-dir": { ...one, describe: "A folder for the snapshot and the history" },
   config: { ...one, describe: "A YAML or JSON file of settings; flags override it" },

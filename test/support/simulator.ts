@@ -192,9 +192,10 @@ export class Simulator {
   snapshot?: string;
   controller;
   fabric;
+  multicast;
   #serial = 0;
 
-  /** `options` are `settings` over the defaults, `apps`, and `fabric: false`. */
+  /** `options` are `settings` and `multicast` over the defaults, `apps`, and `fabric: false`. */
   constructor(
     topology,
     public options: Record<string, unknown> = {},
@@ -259,12 +260,12 @@ export class Simulator {
   }
 
   startController({ connect = true } = {}) {
-    const { settings, apps, fabric = true } = this.options;
+    const { settings, multicast, apps, fabric = true } = this.options;
     const store = {
       loaded: this.snapshot ? decodeSnapshot(this.snapshot, "the snapshot") : {},
       save: async (snapshot) => void (this.snapshot = encodeSnapshot(snapshot)),
     };
-    const blueprint = { clock: this.clock, log: this.logger(), store, apps };
+    const blueprint = { clock: this.clock, log: this.logger(), store, apps, multicast };
     const assembly = assemble({
       ...blueprint,
       fabric: fabric ? { ...defaultSettings, ...settings } : undefined,

@@ -1,0 +1,32 @@
+import type { CommandModule, InferredOptionTypes, Options } from "yargs";
+
+const one = { type: "string", requiresArg: true } as const;
+
+const options = {
+  "state-dir": { ...one, describe: "The controller's state folder", defaultDescription: "." },
+  config: { ...one, describe: "The controller's config file, for its stateDir" },
+  group: { ...one, describe: "Only this group address" },
+  host: { ...one, describe: "Only this member or sender, by name or MAC address" },
+  since: {
+    ...one,
+    describe: "From this time: 14:02, 2026-03-01T14:02:30Z, or 10m for so long ago",
+  },
+  until: { ...one, describe: "Up to and including this time" },
+  log: { ...one, choices: ["groups", "trees"], describe: "Only one of the two logs" },
+  json: { type: "boolean", describe: "Print a JSON array of entries" },
+} as const satisfies Record<string, Options>;
+
+export const historyCommand: CommandModule<object, InferredOptionTypes<typeof options>> = {
+  command: "history",
+  describe: "Show how multicast groups and their trees have changed",
+  builder: (yargs) =>
+    yargs
+      .options(options)
+      .example("$0 history --state-dir state --group 239.1.1.1", "All that happened to one group")
+      .example("$0 history --state-dir state --since 14:02 --until 14:02", "What happened at 14:02")
+      .example("$0 history --state-dir state --log trees --since 1h --json", "Paths, for a script"),
+  handler: async (flags) => {
+    const { printHistory } = await import("../print-history.js");
+    await printHistory(flags);
+  },
+};

@@ -1,0 +1,59 @@
+/** The `multicast` section of the controller's config file. */
+import { z } from "zod";
+import * as scalar from "../../../src/files/scalars.js";
+import { PortNumber } from "../../../src/openflow/constants.js";
+import { parsePrefix, type Prefix } from "../../../src/packet/ip.js";
+import { UserError } from "../../../src/user-error.js";
+import { portKey } from "../fabric/model.js";
+import { MAX_MEMBERSHIPS_PER_PORT, MAX_TREES } from "./limits.js";
+import { ALL_GROUPS } from "./scope.js";
+import { defaultMulticastSettings, type MulticastSettings } from "./settings.js";
+
+function parseGroups(text: string): Prefix {
+  const prefix = parsePrefix(text);
+  const all = ALL_GROUPS[prefix.family];
+  if (((prefix.value ^ all.value) & prefix.mask & all.mask) === 0n) return prefix;
+  throw new UserError(`"${text}" holds no multicast group: write it like 239.1.0.0/16`);
+}
+
+const groups = scalar.listOf(scalar.parsed("groups such as 239.1.0.0/16", parseGroups));
+const accessList = z.strictObject({ allow: groups.optional(), deny: groups.optional() });
+
+const time = (least: number, most: number, range: string): z.ZodType<number> =>
+  scalar.duration.refine((value) => value >= least && value <= most, {
+    error: `must be from ${range}`,
+  });
+
+const portPolicy = {
+  maxGroups: scalar.integer(0, MAX_MEMBERSHIPS_PER_PORT),
+  maxSources: scalar.integer(0, MAX_TREES),
+  join: accessList,
+  send: accessList,
+  router: scalar.oneOf(["auto", "always", "never"]),
+};
+
+const port = z
+  .strictObject(portPolicy)
+  .partial()
+  .extend({ switch: scalar.dpid, port: scalar.integer(1, PortNumber.max) })
+  .transform(({ switch: dpid, port: portNo, ...policy }) => ({ dpid, portNo, ...policy }));
+
+const ports = z.array(port).superRefine((list, context) => {
+  const keys = list.map(portKey);
+  const again = keys.findIndex((key, n) => keys.indexOf(key) < n);
+  const message = "names a port that is listed already: merge the two";
+  if (again >= 0) context.addIssue({ code: "custom", path: [again], message });
+});
+
+export const multicastSchema: z.ZodType<MulticastSettings> = z
+  .strictObject({
+    ...portPolicy,
+    snoopLinkLocal: scalar.boolean,
+    queryInterval: time(1_000, 8 * 3_600_000, "1s to 8h"),
+    // Beyond this, IGMPv2 and IGMPv3 hosts would read the query's code differently.
+    responseTime: time(100, 12_700, "100ms to 12.7s"),
+    sourceTimeout: time(1_000, 18 * 3_600_000, "1s to 18h"),
+    ports,
+  })
+  .partial()
+  .transform((given) => ({ ...defaultMulticastSettings, ...given }));

@@ -1,0 +1,71 @@
+/** IGMP versions 1 to 3 (RFC 1112, RFC 2236, RFC 3376). */
+import { readIpv4 } from "./addresses.js";
+import { internetChecksum, writeIpv4Checksum } from "./checksum.js";
+import { IP_ETH_TYPE, ipBytes, readIpPacket } from "./ip.js";
+import {
+  decodeTime,
+  enclose,
+  encodeTime,
+  plainReport,
+  queryOf,
+  queryTail,
+  readReport,
+  type Envelope,
+  type MembershipMessage,
+  type Query,
+} from "./membership.js";
+
+export const IGMP_PROTOCOL = 2;
+/** The time that version 1 hosts take to answer, whatever a query asks. */
+export const IGMP_V1_RESPONSE_MS = 10_000;
+
+const Type = { query: 0x11, v1Report: 0x12, v2Report: 0x16, leave: 0x17, v3Report: 0x22 } as const;
+const ALL_SYSTEMS = 0xe0000001;
+const SHORT_BYTES = 8;
+const ROUTER_ALERT = [0x94, 4, 0, 0];
+
+/** Undefined for anything but a sound query, report or leave. */
+export function parseIgmp(frame: Uint8Array): MembershipMessage | undefined {
+  const packet = readIpPacket(frame);
+  if (packet?.protocol !== IGMP_PROTOCOL || typeof packet.source !== "number") return undefined;
+  const message = packet.payload;
+  if (message.length < SHORT_BYTES) return undefined;
+  if (internetChecksum(message, 0, message.length) !== 0) return undefined;
+  const group = readIpv4(message, 4);
+  switch (message[0]) {
+    case Type.query: {
+      const tail = message.subarray(SHORT_BYTES);
+      const tenths = tail.length > 0 ? decodeTime(message[1], 8) : message[1];
+      return queryOf(packet.source, group, 100 * tenths || IGMP_V1_RESPONSE_MS, tail);
+    }
+    case Type.v1Report:
+      return plainReport("IGMPv1", "join", group);
+    case Type.v2Report:
+      return plainReport("IGMPv2", "join", group);
+    case Type.leave:
+      return plainReport("IGMPv2", "leave", group);
+    case Type.v3Report:
+      return readReport(4, message);
+    default:
+      return undefined;
+  }
+}
+
+/** A version 3 query, which hosts of every version answer. */
+export function buildIgmpQuery(envelope: Envelope, query: Query): Buffer {
+  const start = Buffer.from([Type.query, encodeTime(query.responseTime / 100, 8), 0, 0]);
+  const message = Buffer.concat([start, ipBytes(query.group ?? 0), queryTail(query)]);
+  message.writeUInt16BE(internetChecksum(message, 0, message.length), 2);
+
+  const to = query.group ?? ALL_SYSTEMS;
+  const packet = Buffer.concat([
+    // Internetwork control precedence, and a TTL of 1.
+    Buffer.from([0x46, 0xc0, 0, 24 + message.length, 0, 0, 0, 0, 1, IGMP_PROTOCOL, 0, 0]),
+    ipBytes(query.from),
+    ipBytes(to),
+    Buffer.from(ROUTER_ALERT),
+    message,
+  ]);
+  writeIpv4Checksum(packet, 0);
+  return enclose(envelope, to, IP_ETH_TYPE[4], packet);
+}
