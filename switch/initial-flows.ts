@@ -25,7 +25,7 @@ export class InitialFlows {
         await apply(message, backend);
       } catch (error) {
         if (!isOpenFlowError(error)) throw error;
-        throw new UserError(`${this.#path}, line ${line}: the switch refuses it: ${error.message}`);
+        throw new UserError(`${this.#path}:${line}: the switch refuses it: ${error.message}`);
       }
     }
     await backend.barrier();

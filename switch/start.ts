@@ -2,6 +2,7 @@ import { loadTls, type TlsFiles } from "../src/channel/tls.js";
 import { type Clock, systemClock } from "../src/clock.js";
 import { type Logger, silentLogger } from "../src/log.js";
 import { formatDpid } from "../src/packet/addresses.js";
+import { UserError } from "../src/user-error.js";
 import { Agent } from "./agent/agent.js";
 import { type FailMode, Standalone } from "./agent/fail-mode.js";
 import type { Administration } from "./agent/management.js";
@@ -62,6 +63,7 @@ export async function startSwitch(options: SwitchOptions): Promise<RunningSwitch
   try {
     const parts = await assemble(options, log, cleanups);
     const inputs = await startForwarding(options, parts);
+    checkHasWork(options);
     const addresses = await openToPeers(options, parts, log, cleanups);
     release();
     log.info({ dpid: formatDpid(parts.dpid), ports: parts.opened.length }, "switch started");
@@ -162,13 +164,17 @@ async function usedUp(inputs: readonly OpenPort[]): Promise<void> {
   await Promise.all(inputs.flatMap(({ port }) => port.exhausted ?? []));
 }
 
+function isReachable({ controllers = [], listen = [], metrics }: SwitchOptions): boolean {
+  return controllers.length > 0 || listen.length > 0 || metrics !== undefined;
+}
+
+function checkHasWork(options: SwitchOptions): void {
+  if (options.ports?.length || options.backend || isReachable(options)) return;
+  throw new UserError("the switch has nothing to do: give it --port, --controller or --listen");
+}
+
 /** A switch of capture files ends with its inputs, unless someone may yet come to talk to it. */
-function endsByItself({
-  ports = [],
-  controllers = [],
-  listen = [],
-  metrics,
-}: SwitchOptions): boolean {
-  const reachable = controllers.length > 0 || listen.length > 0 || metrics !== undefined;
-  return !reachable && ports.every(({ spec }) => spec.startsWith("file:"));
+function endsByItself(options: SwitchOptions): boolean {
+  const { ports = [] } = options;
+  return !isReachable(options) && ports.every(({ spec }) => spec.startsWith("file:"));
 }

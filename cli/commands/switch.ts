@@ -51,8 +51,8 @@ export const switchCommand: CommandModule<object, Flags> = {
         "Two ports, under a controller",
       )
       .example(
-        "$0 switch --port eth1 --port eth2 --fail-mode standalone --listen punix:s1.sock",
-        "A learning bridge that ovs-ofctl can reach at unix:s1.sock",
+        "$0 switch --port eth1 --port eth2 --fail-mode standalone --listen punix:/tmp/s1.sock",
+        "A learning bridge that ovs-ofctl can reach at unix:/tmp/s1.sock",
       )
       .example(
         "$0 switch --port 1=file:in=a.pcap --port 2=file:out=b.pcap --flows flows.txt",

@@ -16,6 +16,7 @@ const CONNECTION_CURES: Partial<Record<string, string>> = {
   EACCES: "permission denied; run as the socket's owner",
   ECONNRESET: "reset by the peer",
   EPIPE: "closed by the peer",
+  ERR_SSL_WRONG_VERSION_NUMBER: "the peer does not speak TLS; use ssl: on both sides, or tcp:",
   ENOTFOUND: NO_SUCH_HOST,
   EAI_AGAIN: NO_SUCH_HOST,
 };
@@ -28,7 +29,9 @@ export function listenError(address: string, error: unknown): UserError {
 
 export function describeSocketError(error: unknown): string {
   const code = codeOf(error) ?? "";
-  if (!/SSL|CERT|SIGNATURE/.test(code)) return CONNECTION_CURES[code] ?? messageOf(error);
+  const cure = CONNECTION_CURES[code];
+  if (cure !== undefined) return cure;
+  if (!/SSL|CERT|SIGNATURE/.test(code)) return messageOf(error);
   // OpenSSL's own message runs to several lines of its internals.
   const reason = (error as { reason?: string }).reason ?? messageOf(error);
   return `TLS failed (${reason}); each side's --ca-cert must have signed the other's certificate`;

@@ -11,8 +11,7 @@ export interface Rejection {
   message: string;
 }
 
-/** `otherToken` is one that came by another way than the Authorization header, such as a cookie. */
-export type Guard = (headers: IncomingHttpHeaders, otherToken?: string) => Rejection | undefined;
+export type Guard = (headers: IncomingHttpHeaders) => Rejection | undefined;
 
 /** From a file, or else from BANYAN_TOKEN. Never from a flag, which every user could read. */
 export function readToken(file: string | undefined): string | undefined {
@@ -32,7 +31,7 @@ export function createGuard({ host }: HttpAddress, token: string | undefined): G
       `serving HTTP on ${host}, beyond loopback, needs a token: set BANYAN_TOKEN or give --token-file`,
     );
   }
-  return (headers, otherToken) => {
+  return (headers) => {
     // A page can point its own name at 127.0.0.1, but cannot hide that name from Host.
     if (local && !namesLoopback(headers.host)) {
       return { status: 403, message: "the Host header must name this machine's loopback address" };
@@ -40,7 +39,7 @@ export function createGuard({ host }: HttpAddress, token: string | undefined): G
     if (comesFromAnotherSite(headers)) {
       return { status: 403, message: "requests from other sites' pages are refused" };
     }
-    const offered = /^Bearer +(\S+)$/i.exec(headers.authorization ?? "")?.[1] ?? otherToken ?? "";
+    const offered = /^Bearer +(\S+)$/i.exec(headers.authorization ?? "")?.[1] ?? "";
     if (token && !timingSafeEqual(digest(offered), digest(token))) {
       return { status: 401, message: "send the token, as Authorization: Bearer TOKEN" };
     }

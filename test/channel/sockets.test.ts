@@ -137,6 +137,12 @@ describe("TLS", () => {
     expect(accepted).toEqual([]);
   });
 
+  test("says so when the peer speaks plain TCP", async () => {
+    const target = (await serve()).listener.address.replace("tcp", "ssl");
+    const attempt = dial(target, { ...options, tls: await loadTls(clientFiles) });
+    await expect(attempt).rejects.toThrow("the peer does not speak TLS");
+  });
+
   test("names what is wrong with its files", async () => {
     await expect(serve("pssl:0")).rejects.toThrow("give --private-key");
     for (const [change, complaint] of [

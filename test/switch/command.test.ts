@@ -38,7 +38,7 @@ testWith(["pcap"], "--backend runs the example in place of the datapath", async 
     runCli(["switch", "--backend", backend, ...flags], { cwd: scratch.folder, input });
   expect((await run("in_port=1,actions=2")).code).toBe(0);
   expect(framesIn("b.pcap")).toBe(3);
-  expect((await run("\nip,actions=2")).stderr).toMatch(/line 2: .*BAD_MATCH.BAD_FIELD\n$/);
+  expect((await run("\nip,actions=2")).stderr).toMatch(/:2: .*BAD_MATCH.BAD_FIELD\n$/);
 });
 
 test("an address in use gives one line, even after steps that went well", async () => {
@@ -53,13 +53,14 @@ test("an address in use gives one line, even after steps that went well", async 
 });
 
 test.each([
+  [{}, "nothing to do"],
   [{ controllers: ["6653"] }, "write tcp:HOST"],
   [{ controllers: ["ssl:127.0.0.1"] }, "give --private-key"],
   [{ ports: [{ spec: "banyan-absent" }] }, "banyan-absent"],
   [{ ports: [{ portNo: 0, spec: "a" }] }, "cannot be port 0"],
   [{ ports: [1, 1].map((portNo) => ({ portNo, spec: "a" })) }, "port 1 is already a"],
   [{ ports: [{ spec: "a" }, { spec: "tap:a" }] }, "a is already port 1"],
-  [{ flows: scratch.write("bad.txt", "\nactions=group:4") }, "bad.txt, line 2: the switch refuses"],
+  [{ flows: scratch.write("bad.txt", "\nactions=group:4") }, "bad.txt:2: the switch refuses"],
   [{ backend: scratch.path("none.js") }, "no such file"],
   [{ backend: scratch.write("plain.mjs", "export const a = 1") }, "default export"],
   [{ backend: scratch.write("half.mjs", "export default () => ({})") }, "needs the methods start"],
