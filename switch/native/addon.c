@@ -83,7 +83,8 @@ napi_value abandon(napi_env env, int fd) {
   return failure;
 }
 
-#define DESCRIBE(function, name) {.utf8name = name, .method = function, .attributes = napi_enumerable},
+#define DESCRIBE(function, name) \
+  {.utf8name = name, .method = function, .attributes = napi_enumerable},
 
 NAPI_MODULE_INIT() {
   const napi_property_descriptor functions[] = {FUNCTIONS(DESCRIBE)};

@@ -13,7 +13,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-enum { MAX_ARGUMENTS = 6 };
+enum { MAX_ARGUMENTS = 7 };
 
 /* One call from JavaScript. Its arguments are taken in order; check `refused` after the last. */
 typedef struct {
@@ -47,24 +47,25 @@ static inline bool contains(Bytes bytes, size_t offset, size_t length) {
   return offset <= bytes.length && length <= bytes.length - offset;
 }
 
-#define FUNCTIONS(X)                        \
-  X(watch_descriptor, "watch")              \
-  X(set_watching, "setWatching")            \
-  X(unwatch, "unwatch")                     \
-  X(open_packet_socket, "openPacketSocket") \
-  X(create_ring, "createRing")              \
-  X(map_ring, "mapRing")                    \
-  X(unmap_ring, "unmapRing")                \
-  X(bind_packet_socket, "bindPacketSocket") \
-  X(take_ring_drops, "takeRingDrops")       \
-  X(take_error, "takeError")                \
+#define FUNCTIONS(X)                          \
+  X(watch_descriptor, "watch")                \
+  X(set_watching, "setWatching")              \
+  X(unwatch, "unwatch")                       \
+  X(open_packet_socket, "openPacketSocket")   \
+  X(create_ring, "createRing")                \
+  X(map_ring, "mapRing")                      \
+  X(unmap_ring, "unmapRing")                  \
+  X(bind_packet_socket, "bindPacketSocket")   \
+  X(take_ring_drops, "takeRingDrops")         \
+  X(take_error, "takeError")                  \
   X(close_in_background, "closeInBackground") \
-  X(read_into, "read")                      \
-  X(send_frames, "sendFrames")              \
-  X(open_link_events, "openLinkEvents")     \
-  X(filter_link_events, "filterLinkEvents") \
-  X(link_speed, "linkSpeed")                \
-  X(open_tap, "openTap")                    \
+  X(read_into, "read")                        \
+  X(send_frames, "sendFrames")                \
+  X(send_through_ring, "sendThroughRing")     \
+  X(open_link_events, "openLinkEvents")       \
+  X(filter_link_events, "filterLinkEvents")   \
+  X(link_speed, "linkSpeed")                  \
+  X(open_tap, "openTap")                      \
   X(is_tap_attached, "isTapAttached")
 
 #define DECLARE(function, name) napi_value function(napi_env env, napi_callback_info info);

@@ -16,7 +16,7 @@ export interface Addon {
   /** Frames carry virtio-net headers, and in a ring have `reserve` more bytes before them. */
   openPacketSocket(bufferBytes: number, reserve: number): number;
   /** Off the main thread, because the kernel waits out an RCU grace period. */
-  createRing(fd: number, ringBytes: number, slotBytes: number): Promise<number>;
+  createRing(fd: number, receives: boolean, ringBytes: number, slotBytes: number): Promise<number>;
   /** The ring, followed by `spareBytes` of ordinary memory. */
   mapRing(fd: number, ringBytes: number, spareBytes: number): ArrayBuffer | number;
   /** Lets go of the socket. The buffer stays valid, and reads as zeroes. */
@@ -38,6 +38,19 @@ export interface Addon {
   sendFrames(
     fd: number,
     isSocket: boolean,
+    entries: Uint32Array,
+    count: number,
+    own: Uint8Array,
+    borrowed: Uint8Array,
+  ): number;
+  /**
+   * Copies frames into a transmit ring of 2,048-byte slots, from slot `head` on, and sends them.
+   * Stops at one that is too large, finds the ring full or is refused. Returns how many went.
+   */
+  sendThroughRing(
+    fd: number,
+    ring: Uint8Array,
+    head: number,
     entries: Uint32Array,
     count: number,
     own: Uint8Array,

@@ -1,4 +1,4 @@
-/* A packet socket's receive ring, shared with JavaScript as an ArrayBuffer. */
+/* A packet socket's ring, shared with JavaScript as an ArrayBuffer. */
 #include "addon.h"
 
 #include <linux/if_packet.h>
@@ -13,6 +13,7 @@ static const napi_type_tag RING_TAG = {0x62616e79616e2e72, 0x696e670000000001};
 
 typedef struct {
   int fd;
+  int option;
   struct tpacket_req shape;
   int error;
   napi_deferred deferred;
@@ -22,7 +23,8 @@ typedef struct {
 static void request_ring(napi_env env, void *data) {
   (void)env;
   RingRequest *request = data;
-  if (setsockopt(request->fd, SOL_PACKET, PACKET_RX_RING, &request->shape, sizeof request->shape)) {
+  struct tpacket_req *shape = &request->shape;
+  if (setsockopt(request->fd, SOL_PACKET, request->option, shape, sizeof *shape)) {
     request->error = errno;
   }
 }
@@ -39,6 +41,7 @@ static void settle_request(napi_env env, napi_status status, void *data) {
 napi_value create_ring(napi_env env, napi_callback_info info) {
   Call call = begin_call(env, info);
   int fd = take_integer(&call);
+  bool receives = take_boolean(&call);
   int ring_bytes = take_integer(&call);
   int slot_bytes = take_integer(&call);
   if (!ring_bytes || !slot_bytes || ring_bytes % BLOCK_BYTES || BLOCK_BYTES % slot_bytes) {
@@ -49,6 +52,7 @@ napi_value create_ring(napi_env env, napi_callback_info info) {
   RingRequest *request = calloc(1, sizeof *request);
   if (!request) return refuse(&call, "out of memory");
   request->fd = fd;
+  request->option = receives ? PACKET_RX_RING : PACKET_TX_RING;
   request->shape = (struct tpacket_req){
       .tp_block_size = BLOCK_BYTES,
       .tp_block_nr = ring_bytes / BLOCK_BYTES,

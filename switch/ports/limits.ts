@@ -3,6 +3,8 @@ export const MAX_FRAME_BYTES = 65_536 + 128;
 
 /** Frames that wait in an interface's receive ring. More are dropped, and counted. */
 export const RING_SLOTS = 512;
+/** Frames that the kernel may hold in a transmit ring. More go by a slower way. */
+export const TRANSMIT_RING_SLOTS = 128;
 /** Enough for a frame of 1,900 bytes. Larger ones wait in the socket's buffer. */
 export const RING_SLOT_BYTES = 2048;
 /** Asked of the kernel for each direction. Without privilege, net.core.[rw]mem_max caps it. */

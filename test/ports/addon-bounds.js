@@ -16,7 +16,7 @@ const refuses = (name, ...args) => assert.throws(() => addon[name](...args), Ran
 
 execSync("ip link add near index 7 up type veth peer far index 8 && ip link set far up");
 const [socket, sender] = [addon.openPacketSocket(RING, 0), addon.openPacketSocket(RING, 0)];
-assert.equal(await addon.createRing(socket, RING, 2048), 0);
+assert.equal(await addon.createRing(socket, true, RING, 2048), 0);
 const memory = addon.mapRing(socket, RING, 4096);
 const watcher = addon.watch(addon.openLinkEvents(), () => undefined);
 
@@ -25,7 +25,7 @@ const rightArguments = {
   setWatching: [watcher, true],
   unwatch: [watcher],
   openPacketSocket: [RING, 0],
-  createRing: [socket, RING, 2048],
+  createRing: [socket, true, RING, 2048],
   mapRing: [socket, RING, 0],
   unmapRing: [memory],
   bindPacketSocket: [socket, 7, true],
@@ -34,6 +34,7 @@ const rightArguments = {
   closeInBackground: [socket],
   read: [zero, bytes(), 0, 1],
   sendFrames: [zero, false, new Uint32Array(4), 1, bytes(), bytes()],
+  sendThroughRing: [zero, bytes(), 0, new Uint32Array(4), 1, bytes(), bytes()],
   openLinkEvents: [],
   filterLinkEvents: [socket, 7],
   linkSpeed: [socket, "near"],
@@ -61,7 +62,7 @@ for (const shape of [
   [RING + 1, 2048],
   [RING, 3000],
 ])
-  refuses("createRing", socket, ...shape);
+  refuses("createRing", socket, true, ...shape);
 assert.equal(addon.mapRing(socket, 2 * RING, 0), -EINVAL);
 
 // Reads stay inside their view.
@@ -122,6 +123,25 @@ assert.equal(
   ),
   0,
 );
+
+// A transmit ring takes frames until one is too large or no slot is free, and wraps round.
+const through = (ring, head, ...entries) => [zero, ring, head, ...batch(...entries).slice(2)];
+const [largest, tooLarge] = [
+  [0, 10, 0, 2006],
+  [0, 10, 0, 2007],
+];
+for (const entry of outside) refuses("sendThroughRing", ...through(bytes(), 0, good, entry));
+for (const ring of [new Uint8Array(0), new Uint8Array(3000), bytes().subarray(1, 2049)]) {
+  refuses("sendThroughRing", ...through(ring, 0, good));
+}
+refuses("sendThroughRing", ...through(bytes(), 2, good));
+const slots = new Uint8Array(4096);
+assert.equal(addon.sendThroughRing(...through(slots, 0, tooLarge, good)), 0);
+assert.equal(addon.sendThroughRing(...through(slots, 0, [0, 9, 0, 0])), 0);
+assert.equal(slots.indexOf(1), -1);
+// Nothing sends from this ring, so it must be left with every slot free.
+assert.equal(addon.sendThroughRing(...through(slots, 1, largest, largest, largest)), 0);
+assert.deepEqual([slots[0], slots[2047], slots[2048], slots[4095]], [0, 1, 0, 1]);
 
 // What has been let go stays harmless. One watcher is left for the exit to clean up.
 for (let twice = 0; twice < 2; twice++) {

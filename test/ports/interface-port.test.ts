@@ -81,6 +81,16 @@ describeWith(["namespaces", "iproute2", "iputils-ping", "python3"], "an interfac
     await repeater.until(2, { last: strayFrame(61) });
   });
 
+  test("keeps small and large frames in order, across the rings and the ways round them", async () => {
+    const repeater = await startRepeater(core, ["near", "trunk1", "far"]);
+    const lengths = Array.from({ length: 300 }, (_, n) => (n % 150 === 140 ? 5000 + n : 60 + n));
+    for (const round of [1, 2, 3]) {
+      await repeater.ask("sendLengths", 0, strayFrame(), lengths);
+      await repeater.until(2, { frames: 300 * round });
+      expect(await repeater.ask("lengths", 2)).toEqual(lengths);
+    }
+  });
+
   test("refuses what does not fit the MTU, and follows changes to it", async () => {
     await network.addCables([{ ends: ["narrow", "narrow-peer"] }]);
     const repeater = await startRepeater(core, ["narrow"]);
@@ -111,6 +121,10 @@ describeWith(["namespaces", "iproute2", "iputils-ping", "python3"], "an interfac
     await tcpdump.untilOutput(/02:00:00:00:00:fd > 02:00:00:00:00:fe/);
     // Two frames fit the bucket, and two the queue.
     expect(await repeater.state(0)).toMatchObject({ up: true, lost: { sent: 6 } });
+    await core.run("tc qdisc del dev shaped root");
+    const peer = await startRepeater(core, ["shaped-peer"]);
+    await repeater.ask("send", 0, strayFrame(99), 10);
+    await peer.until(0, { frames: 10, last: strayFrame(99) });
   });
 
   test("sees lost carrier at the first refused frame, while the kernel holds back the news", async () => {

@@ -15,6 +15,7 @@ const ports = await Promise.all(opening).catch((error) => {
   process.exit(1);
 });
 const seen = ports.map(() => ({ frames: 0, gso: 0, cramped: 0, last: "" }));
+const lengths = ports.map(() => []);
 const say = (what) => console.log(JSON.stringify(what));
 let mode = "borrow";
 
@@ -39,6 +40,7 @@ ports.forEach((port, index) => {
   const sink = {
     accept(frame) {
       seen[index].frames++;
+      lengths[index].push(frame.length);
       if (frame.gsoType) seen[index].gso++;
       if (frame.start - frame.floor < HEADROOM) seen[index].cramped++;
       if (frame.length < 200) seen[index].last = Buffer.from(frame.data()).toString("hex");
@@ -65,6 +67,13 @@ const commands = {
     ports[index].flush();
     return queued.every(Boolean);
   },
+  /** Sends one batch of frames with these lengths. */
+  sendLengths(index, hex, lengths) {
+    for (const length of lengths)
+      ports[index].send(Frame.from(Buffer.alloc(length, hex, "hex")), false);
+    ports[index].flush();
+  },
+  lengths: (index) => lengths[index].splice(0),
   /** Whether the port still thinks it is up, two turns of the event loop after a send. */
   async upAfterSending(index, hex) {
     commands.send(index, hex);

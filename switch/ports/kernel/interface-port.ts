@@ -6,12 +6,14 @@ import { LinkMonitor } from "./link-monitor.js";
 import { Poller } from "./poller.js";
 import type { FrameSink, Port, PortHost, PortOptions } from "../port.js";
 import { ReceiveRing, RING_BYTES, RING_RESERVE } from "./receive-ring.js";
+import { TRANSMIT_RING_BYTES, TransmitRing } from "./transmit-ring.js";
 
-/** Two, because each frame sent on a socket would stir whoever waits to read from it. */
+/** Two, because a socket with a transmit ring can send nothing larger than a slot. */
 interface Sockets {
   receiver: number;
   sender: number;
   ring: ReceiveRing;
+  transmitRing: TransmitRing;
 }
 
 /** Opens any Ethernet interface, through packet sockets. */
@@ -33,10 +35,21 @@ export async function openInterfacePort(name: string, options: PortOptions): Pro
         "it is not an Ethernet interface, so use a veth, a TAP or a network card",
       );
     }
-    check(await addon.createRing(receiver, RING_BYTES, RING_SLOT_BYTES), name);
-    const memory = check(addon.mapRing(receiver, RING_BYTES, READ_AREA_BYTES), name);
-    const ring = new ReceiveRing(addon, receiver, memory);
-    return new InterfacePort(name, addon, monitor, options, { receiver, sender, ring });
+    const outcomes = await Promise.all([
+      addon.createRing(receiver, true, RING_BYTES, RING_SLOT_BYTES),
+      addon.createRing(sender, false, TRANSMIT_RING_BYTES, RING_SLOT_BYTES),
+    ]);
+    for (const outcome of outcomes) check(outcome, name);
+    const inward = check(addon.mapRing(receiver, RING_BYTES, READ_AREA_BYTES), name);
+    const outward = check(addon.mapRing(sender, TRANSMIT_RING_BYTES, 0), name);
+    const ring = new ReceiveRing(addon, receiver, inward);
+    const transmitRing = new TransmitRing(addon, sender, outward);
+    return new InterfacePort(name, addon, monitor, options, {
+      receiver,
+      sender,
+      ring,
+      transmitRing,
+    });
   } catch (error) {
     monitor.close();
     for (const fd of opened) addon.closeInBackground(fd);
@@ -59,7 +72,7 @@ class InterfacePort extends KernelPort {
     options: PortOptions,
     sockets: Sockets,
   ) {
-    super(name, addon, monitor, options, { fd: sockets.sender, isSocket: true });
+    super(name, addon, monitor, options, { fd: sockets.receiver, ring: sockets.transmitRing });
     this.#sockets = sockets;
     this.#ring = sockets.ring;
     this.linkChanged();
@@ -92,6 +105,7 @@ class InterfacePort extends KernelPort {
     this.shutDown();
     this.#poller?.stop();
     this.#ring.close();
+    this.#sockets.transmitRing.close();
     this.addon.closeInBackground(this.#sockets.receiver);
     this.addon.closeInBackground(this.#sockets.sender);
   }
@@ -102,6 +116,8 @@ class InterfacePort extends KernelPort {
     if (!link) this.#boundIndex = 0;
     else if (link.index !== this.#boundIndex && !(link.isEthernet && this.#bind(link.index)))
       return;
+    // Going down leaves an error on the socket, which would cost the next frame that is sent.
+    this.addon.takeError(this.#sockets.receiver);
     this.followLink();
   }
 

@@ -21,6 +21,8 @@ const FRAME_OFFSET = 12;
 const VLAN_TCI = 24;
 const VLAN_TPID = 26;
 
+const WORDS_PER_LINE = 16;
+
 const OWNED_BY_KERNEL = 0;
 const OWNED_BY_US = 1;
 const COPY_IS_QUEUED = 2;
@@ -30,8 +32,8 @@ export class ReceiveRing {
   readonly #addon: Addon;
   readonly #fd: number;
   readonly #memory: ArrayBuffer;
-  /** For Atomics, which order our reads and writes against the kernel's on another core. */
   readonly #words: Int32Array;
+  readonly #fenceWord = new Int32Array(new SharedArrayBuffer(4));
   readonly #frame: Frame;
   readonly #largeFrames: ReadArea;
   #firstLent = 0;
@@ -48,11 +50,11 @@ export class ReceiveRing {
   }
 
   receive(sink: FrameSink, budget: number): number {
+    const ready = this.#countReady(Math.min(budget, RING_SLOTS - this.#lent));
     let taken = 0;
-    for (; taken < budget && this.#lent < RING_SLOTS; taken++) {
+    for (; taken < ready; taken++) {
       const slot = slotOffset(this.#firstLent + this.#lent);
-      const status = Atomics.load(this.#words, slot >> 2);
-      if ((status & OWNED_BY_US) === 0) break;
+      const status = this.#words[slot >> 2];
       const isLarge = (status & COPY_IS_QUEUED) !== 0;
       if (isLarge && this.#largeFrames.isFull) break;
       this.#lent++;
@@ -67,8 +69,9 @@ export class ReceiveRing {
   }
 
   release(): void {
+    if (this.#lent > 0) this.#fence();
     for (; this.#lent > 0; this.#lent--) {
-      Atomics.store(this.#words, slotOffset(this.#firstLent) >> 2, OWNED_BY_KERNEL);
+      this.#words[slotOffset(this.#firstLent) >> 2] = OWNED_BY_KERNEL;
       this.#firstLent = (this.#firstLent + 1) % RING_SLOTS;
     }
     this.#largeFrames.clear();
@@ -82,6 +85,31 @@ export class ReceiveRing {
 
   close(): void {
     this.#addon.unmapRing(this.#memory);
+  }
+
+  #countReady(limit: number): number {
+    const words = this.#words;
+    const first = this.#firstLent + this.#lent;
+    let touched = 0;
+    let count = 0;
+    for (; count < limit; count++) {
+      const at = slotOffset(first + count) >> 2;
+      if ((words[at] & OWNED_BY_US) === 0) break;
+      // Another core wrote the frames. Reading into each now lets their cache misses overlap.
+      touched ^= words[at + WORDS_PER_LINE] ^ words[at + 2 * WORDS_PER_LINE];
+    }
+    if (count > 0) this.#fence(touched);
+    return count;
+  }
+
+  /**
+   * Keeps our reads and writes of the ring on their own side of this point, as the kernel's core
+   * sees them. Atomics on every slot would do the same, but cost a twentieth of the time.
+   * Storing `keep` stops the compiler from dropping the reads that made it.
+   */
+  #fence(keep = 0): void {
+    Atomics.store(this.#fenceWord, 0, keep);
+    Atomics.load(this.#fenceWord, 0);
   }
 
   #pointAt(slot: number): boolean {

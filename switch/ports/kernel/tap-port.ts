@@ -29,7 +29,7 @@ export function openTapPort(name: string, options: PortOptions): Port {
   const fd = check<number>(addon.openTap(name, VIRTIO_HEADER_BYTES), `tap:${name}`, CURES);
   try {
     const monitor = new LinkMonitor(addon, name, options.clock);
-    return new TapPort(name, addon, monitor, options, { fd, isSocket: false });
+    return new TapPort(name, addon, monitor, options, { fd });
   } catch (error) {
     closeSync(fd);
     throw error;

@@ -4,6 +4,7 @@ import { finishOffloads, Gso, segmentHeaderLength } from "../../../src/packet/of
 import type { Addon } from "../../native/addon.js";
 import { TRANSMIT_BYTES, TRANSMIT_FRAMES } from "../limits.js";
 import { fitsLink } from "../link.js";
+import type { TransmitRing } from "./transmit-ring.js";
 import { VIRTIO_HEADER_BYTES, writeVirtioHeader } from "./virtio-header.js";
 
 /** Up to here a loop copies faster than `set`, and needs no view made for it. */
@@ -12,12 +13,13 @@ const SHORT_COPY_BYTES = 256;
 /** Where a queue's frames go. */
 export interface Outlet {
   fd: number;
-  isSocket: boolean;
+  /** Only a packet socket has one. */
+  ring?: TransmitRing;
 }
 
 /**
  * Gathers one port's output for a single system call. A settled frame is sent from where it lies,
- * so a frame that goes to many ports is copied by the kernel alone.
+ * so a frame that goes to many ports is copied only into the kernel.
  */
 export class TransmitQueue {
   /** Frames that were queued, and that the kernel then refused. */
@@ -54,15 +56,22 @@ export class TransmitQueue {
 
   flush(): void {
     if (this.#count === 0) return;
-    const { fd, isSocket } = this.#outlet;
-    const refused = this.#addon.sendFrames(
-      fd,
-      isSocket,
-      this.#entries,
-      this.#count,
-      this.#own,
-      this.#borrowed,
-    );
+    const { fd, ring } = this.#outlet;
+    const entries = this.#entries;
+    const sent = ring?.send(entries, this.#count, this.#own, this.#borrowed) ?? 0;
+    const left = this.#count - sent;
+    let refused = 0;
+    if (left > 0) {
+      if (sent > 0) entries.copyWithin(0, 4 * sent, 4 * this.#count);
+      refused = this.#addon.sendFrames(
+        fd,
+        ring !== undefined,
+        entries,
+        left,
+        this.#own,
+        this.#borrowed,
+      );
+    }
     this.#count = this.#used = 0;
     this.#borrowed = this.#own;
     if (refused === 0) return;
