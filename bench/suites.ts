@@ -4,4 +4,5 @@ export const suites: Record<string, () => Promise<Suite>> = {
   ports: () => import("./ports/suite.js"),
   resources: () => import("./ports/resources.js"),
   pipeline: () => import("./pipeline/suite.js"),
+  controller: () => import("./controller/suite.js"),
 };

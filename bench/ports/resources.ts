@@ -1,7 +1,7 @@
 /** What a switch with four ports costs, idle and under a light stream. */
-import { readdirSync, readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { UserError } from "../../src/user-error.js";
+import { peakMegabytes, processorMilliseconds } from "../process-usage.js";
 import type { Measurement, SuiteContext } from "../suite.js";
 import { banyan } from "./contenders.js";
 import { Testbed } from "./testbed.js";
@@ -48,16 +48,4 @@ async function coreShare(pid: number, during: () => Promise<unknown>): Promise<n
   const [before, start] = [processorMilliseconds(pid), performance.now()];
   await during();
   return (100 * (processorMilliseconds(pid) - before)) / (performance.now() - start);
-}
-
-/** From the scheduler's own count, since clock ticks are too coarse for a fraction of a percent. */
-function processorMilliseconds(pid: number): number {
-  return readdirSync(`/proc/${pid}/task`)
-    .map((thread) => parseInt(readFileSync(`/proc/${pid}/task/${thread}/schedstat`, "utf8")) / 1e6)
-    .reduce((sum, time) => sum + time);
-}
-
-function peakMegabytes(pid: number): number {
-  const kibibytes = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1];
-  return (1024 * Number(kibibytes)) / 1e6;
 }

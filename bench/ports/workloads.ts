@@ -3,6 +3,7 @@ import type { FlowMod } from "../../src/openflow/messages.js";
 import { parseFlow } from "../../src/openflow/text/index.js";
 import { formatIpv4 } from "../../src/packet/addresses.js";
 import { writeIpv4Checksum } from "../../src/packet/checksum.js";
+import { randomFrom } from "../random.js";
 
 const SOURCES = 0x0a01_0000;
 const DESTINATIONS = 0x0a02_0000;
@@ -10,16 +11,6 @@ const DESTINATIONS = 0x0a02_0000;
 export const WIRE = ["in_port=1,actions=output:2", "in_port=2,actions=output:1"].map((line) =>
   parseFlow(line),
 );
-
-/** Numbers below `limit`, from a xorshift generator. */
-function randomFrom(state: number): (limit: number) => number {
-  return (limit) => {
-    state ^= state << 13;
-    state ^= state >>> 17;
-    state ^= state << 5;
-    return (state >>> 0) % limit;
-  };
-}
 
 /** One UDP frame for each flow, to a MAC address that no host has, so hosts only count them. */
 export function udpFrames(flows: number, length: number): Buffer[] {

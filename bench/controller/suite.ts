@@ -1,0 +1,37 @@
+import type { Measurement, SuiteContext } from "../suite.js";
+import { LEARNING_SWITCHES } from "./contenders.js";
+import { answersPerSecond } from "./packet-ins.js";
+import { measureScale, type ScaleFigures } from "./scale.js";
+
+const SIZES = [50, 500];
+const FIGURES: [keyof ScaleFigures, string, string, string][] = [
+  ["joinMs", "join", "A join", "ms"],
+  ["failureMs", "failure", "A link failure", "ms"],
+  ["repairMs", "repair", "A link repair", "ms"],
+  ["megabytes", "memory", "Peak resident memory", "MB"],
+];
+
+export async function run(context: SuiteContext): Promise<Measurement[]> {
+  const measurements = context.wants("packet-ins") ? [await packetIns(context)] : [];
+  for (const size of SIZES) {
+    if (!FIGURES.some(([, name]) => context.wants(`${name}-${size}`))) continue;
+    const figures = await measureScale(size, context.progress);
+    for (const [key, name, title, unit] of FIGURES) {
+      const heading = { name: `${name}-${size}`, title: `${title}, with ${size} switches`, unit };
+      measurements.push({ ...heading, better: "lower", samples: { banyan: figures[key] } });
+    }
+  }
+  return measurements;
+}
+
+async function packetIns({ rounds, progress }: SuiteContext): Promise<Measurement> {
+  const samples: Record<string, number[]> = {};
+  for (let round = 1; round <= rounds; round++) {
+    for (const [name, command] of Object.entries(LEARNING_SWITCHES)) {
+      progress(`packet-ins: ${name}, round ${round}`);
+      (samples[name] ??= []).push((await answersPerSecond(command)) / 1000);
+    }
+  }
+  const title = "Packet-ins answered for 16 switches";
+  return { name: "packet-ins", title, unit: "k/s", better: "higher", samples };
+}
