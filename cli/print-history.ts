@@ -35,7 +35,7 @@ export async function printHistory(flags: HistoryFlags): Promise<void> {
 function folderOf({ stateDir, config }: HistoryFlags): string {
   const folder = stateDir ?? (config === undefined ? "." : readConfig(config).stateDir);
   if (folder === undefined)
-    throw new UserError(`${config ?? ""} has no stateDir: give --state-dir`);
+    throw new UserError(`${config ?? ""} has no state-dir: give --state-dir`);
   const paths = HISTORY_LOGS.flatMap((log) => [logPath(folder, log), logPath(folder, log, 1)]);
   if (paths.some((path) => existsSync(path))) return folder;
   const place = folder === "." ? "this folder" : folder;

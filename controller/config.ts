@@ -7,11 +7,10 @@ import { readDocument } from "../src/files/document.js";
 import * as scalar from "../src/files/scalars.js";
 import { parseHttpAddress } from "../src/http/address.js";
 import { LOG_LEVELS } from "../src/log.js";
-import { PortNumber } from "../src/openflow/constants.js";
 import { parseMatch } from "../src/openflow/text/index.js";
 import { messageOf } from "../src/user-error.js";
 import { checkDecision, type Decision } from "./apps/fabric/decision.js";
-import { portKey } from "./apps/fabric/model.js";
+import { portList } from "./apps/fabric/port-list.js";
 import {
   defaultSettings,
   LONGEST_FLOW_TIMEOUT_MS,
@@ -36,22 +35,9 @@ const flowTimeout = scalar.duration.refine(
 const rate = scalar.integer(1, 10_000_000);
 const macCount = scalar.integer(0);
 
-const port = dashedKeys({
-  switch: scalar.dpid,
-  port: scalar.integer(1, PortNumber.max),
+const ports = portList({
   maxMacs: macCount.optional(),
   cost: scalar.number(0.001, MAX_LINK_COST).optional(),
-}).transform(({ switch: dpid, port: portNo, ...settings }) => ({ dpid, portNo, ...settings }));
-
-const ports = z.array(port).superRefine((list, context) => {
-  const keys = list.map(portKey);
-  const again = keys.findIndex((key, n) => keys.indexOf(key) < n);
-  if (again < 0) return;
-  context.addIssue({
-    code: "custom",
-    path: [again],
-    message: "is listed twice: merge the entries",
-  });
 });
 
 const listener = scalar.parsed("an address", (text) => {

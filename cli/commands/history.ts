@@ -4,7 +4,7 @@ const one = { type: "string", requiresArg: true } as const;
 
 const options = {
   "state-dir": { ...one, describe: "The controller's state folder", defaultDescription: "." },
-  config: { ...one, describe: "The controller's config file, for its stateDir" },
+  config: { ...one, describe: "The controller's config file, for its state-dir" },
   group: { ...one, describe: "Only this group address" },
   host: { ...one, describe: "Only this member or sender, by name or MAC address" },
   since: {

@@ -19,7 +19,13 @@ export const IGMP_PROTOCOL = 2;
 /** The time that version 1 hosts take to answer, whatever a query asks. */
 export const IGMP_V1_RESPONSE_MS = 10_000;
 
-const Type = { query: 0x11, v1Report: 0x12, v2Report: 0x16, leave: 0x17, v3Report: 0x22 } as const;
+export const IgmpType = {
+  query: 0x11,
+  v1Report: 0x12,
+  v2Report: 0x16,
+  leave: 0x17,
+  v3Report: 0x22,
+} as const;
 const ALL_SYSTEMS = 0xe0000001;
 const SHORT_BYTES = 8;
 const ROUTER_ALERT = [0x94, 4, 0, 0];
@@ -33,18 +39,18 @@ export function parseIgmp(frame: Uint8Array): MembershipMessage | undefined {
   if (internetChecksum(message, 0, message.length) !== 0) return undefined;
   const group = readIpv4(message, 4);
   switch (message[0]) {
-    case Type.query: {
+    case IgmpType.query: {
       const tail = message.subarray(SHORT_BYTES);
       const tenths = tail.length > 0 ? decodeTime(message[1], 8) : message[1];
       return queryOf(packet.source, group, 100 * tenths || IGMP_V1_RESPONSE_MS, tail);
     }
-    case Type.v1Report:
+    case IgmpType.v1Report:
       return plainReport("IGMPv1", "join", group);
-    case Type.v2Report:
+    case IgmpType.v2Report:
       return plainReport("IGMPv2", "join", group);
-    case Type.leave:
+    case IgmpType.leave:
       return plainReport("IGMPv2", "leave", group);
-    case Type.v3Report:
+    case IgmpType.v3Report:
       return readReport(4, message);
     default:
       return undefined;
@@ -53,7 +59,7 @@ export function parseIgmp(frame: Uint8Array): MembershipMessage | undefined {
 
 /** A version 3 query, which hosts of every version answer. */
 export function buildIgmpQuery(envelope: Envelope, query: Query): Buffer {
-  const start = Buffer.from([Type.query, encodeTime(query.responseTime / 100, 8), 0, 0]);
+  const start = Buffer.from([IgmpType.query, encodeTime(query.responseTime / 100, 8), 0, 0]);
   const message = Buffer.concat([start, ipBytes(query.group ?? 0), queryTail(query)]);
   message.writeUInt16BE(internetChecksum(message, 0, message.length), 2);
 

@@ -120,7 +120,7 @@ export class Members {
     if (!permits(join, group)) {
       refuse("joinDenied", port, "a join is denied by the allow and deny lists");
     } else if (!groups.has(group) && groups.size >= maxGroups) {
-      refuse("tooManyGroups", port, "a join is refused: the port has reached multicast.maxGroups");
+      refuse("tooManyGroups", port, "a join is refused: the port has reached max-groups");
     } else if (
       weight + growth > MAX_MEMBERSHIPS_PER_PORT ||
       this.#weight + growth > MAX_MEMBERSHIPS

@@ -1,13 +1,13 @@
 /** The `multicast` section of the controller's config file. */
 import { z } from "zod";
+import { dashedKeys } from "../../../src/files/dashed-keys.js";
 import * as scalar from "../../../src/files/scalars.js";
-import { PortNumber } from "../../../src/openflow/constants.js";
 import { parsePrefix, type Prefix } from "../../../src/packet/ip.js";
 import { UserError } from "../../../src/user-error.js";
-import { portKey } from "../fabric/model.js";
+import { portList } from "../fabric/port-list.js";
 import { MAX_MEMBERSHIPS_PER_PORT, MAX_TREES } from "./limits.js";
 import { ALL_GROUPS } from "./scope.js";
-import { defaultMulticastSettings, type MulticastSettings } from "./settings.js";
+import type { MulticastSettings } from "./settings.js";
 
 function parseGroups(text: string): Prefix {
   const prefix = parsePrefix(text);
@@ -25,35 +25,19 @@ const time = (least: number, most: number, range: string): z.ZodType<number> =>
   });
 
 const portPolicy = {
-  maxGroups: scalar.integer(0, MAX_MEMBERSHIPS_PER_PORT),
-  maxSources: scalar.integer(0, MAX_TREES),
-  join: accessList,
-  send: accessList,
-  router: scalar.oneOf(["auto", "always", "never"]),
+  maxGroups: scalar.integer(0, MAX_MEMBERSHIPS_PER_PORT).optional(),
+  maxSources: scalar.integer(0, MAX_TREES).optional(),
+  join: accessList.optional(),
+  send: accessList.optional(),
+  router: scalar.oneOf(["auto", "always", "never"]).optional(),
 };
 
-const port = z
-  .strictObject(portPolicy)
-  .partial()
-  .extend({ switch: scalar.dpid, port: scalar.integer(1, PortNumber.max) })
-  .transform(({ switch: dpid, port: portNo, ...policy }) => ({ dpid, portNo, ...policy }));
-
-const ports = z.array(port).superRefine((list, context) => {
-  const keys = list.map(portKey);
-  const again = keys.findIndex((key, n) => keys.indexOf(key) < n);
-  const message = "names a port that is listed already: merge the two";
-  if (again >= 0) context.addIssue({ code: "custom", path: [again], message });
+export const multicastSchema: z.ZodType<Partial<MulticastSettings>> = dashedKeys({
+  ...portPolicy,
+  snoopLinkLocal: scalar.boolean.optional(),
+  queryInterval: time(1_000, 8 * 3_600_000, "1s to 8h").optional(),
+  // Beyond this, IGMPv2 and IGMPv3 hosts would read the query's code differently.
+  responseTime: time(100, 12_700, "100ms to 12.7s").optional(),
+  sourceTimeout: time(1_000, 18 * 3_600_000, "1s to 18h").optional(),
+  ports: portList(portPolicy).optional(),
 });
-
-export const multicastSchema: z.ZodType<MulticastSettings> = z
-  .strictObject({
-    ...portPolicy,
-    snoopLinkLocal: scalar.boolean,
-    queryInterval: time(1_000, 8 * 3_600_000, "1s to 8h"),
-    // Beyond this, IGMPv2 and IGMPv3 hosts would read the query's code differently.
-    responseTime: time(100, 12_700, "100ms to 12.7s"),
-    sourceTimeout: time(1_000, 18 * 3_600_000, "1s to 18h"),
-    ports,
-  })
-  .partial()
-  .transform((given) => ({ ...defaultMulticastSettings, ...given }));

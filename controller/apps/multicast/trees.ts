@@ -117,11 +117,7 @@ export class Trees {
   #hasRoom(port: Port): boolean {
     const { policyOf, refuse } = this.context;
     if (this.#byEntry.get(port).size >= policyOf(port).maxSources) {
-      refuse(
-        "tooManySources",
-        port,
-        "a stream is dropped: the port has reached multicast.maxSources",
-      );
+      refuse("tooManySources", port, "a stream is dropped: the port has reached max-sources");
     } else if (this.#trees.size >= MAX_TREES) {
       refuse("tooManyTrees", port, "a stream is dropped: there are too many trees");
     } else {
