@@ -19,6 +19,7 @@ import {
 } from "./apps/fabric/settings.js";
 import { multicastSchema } from "./apps/multicast/schema.js";
 import type { MulticastSettings } from "./apps/multicast/settings.js";
+import { parseEtcdAddress } from "./cluster/etcd-address.js";
 import { MAX_DECISIONS } from "./limits.js";
 import { BUILT_IN_APPS } from "./load-apps.js";
 import type { FileOptions } from "./options.js";
@@ -40,10 +41,8 @@ const ports = portList({
   cost: scalar.number(0.001, MAX_LINK_COST).optional(),
 });
 
-const listener = scalar.parsed("an address", (text) => {
-  parsePassiveAddress(text);
-  return text;
-});
+const listener = scalar.checked("an address", parsePassiveAddress);
+const etcdUrl = scalar.checked("a URL", (text) => parseEtcdAddress([text]));
 
 const decision = dashedKeys({
   match: scalar.parsed("a match such as tcp,tp_dst=23", (text) => parseMatch(text)),
@@ -85,6 +84,7 @@ function schemaFor(folder: string): z.ZodType<Config> {
     apps: scalar.listOf(app).optional(),
     topology: topology.optional(),
     stateDir: path.optional(),
+    etcd: scalar.listOf(etcdUrl).optional(),
     http: http.optional(),
     tokenFile: path.optional(),
     logLevel: scalar.oneOf([...LOG_LEVELS, "silent"]).optional(),

@@ -18,6 +18,8 @@ export interface FileOptions {
   http?: string | boolean;
   /** A file with the token that HTTP clients must send; BANYAN_TOKEN by default. */
   tokenFile?: string;
+  /** URLs of an etcd cluster, through which several controllers elect a leader and share state. */
+  etcd?: readonly string[];
   routing?: "proactive" | "reactive";
   dropIpv6?: boolean;
   privateKey?: string;

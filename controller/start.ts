@@ -1,17 +1,19 @@
 import { listen, type Listener } from "../src/channel/sockets.js";
-import { loadTls } from "../src/channel/tls.js";
+import { loadTls, type TlsCredentials } from "../src/channel/tls.js";
 import { systemClock } from "../src/clock.js";
 import type { Logger } from "../src/log.js";
 import { createLogger } from "../src/logger.js";
 import { loadTopology } from "../src/topology/index.js";
 import { HttpService } from "./api/service.js";
 import { defaultSettings } from "./apps/fabric/settings.js";
-import { assemble, type Blueprint } from "./assemble.js";
+import type { Blueprint } from "./assemble.js";
+import { ClusterSeat } from "./cluster/cluster-seat.js";
+import { parseEtcdAddress } from "./cluster/etcd-address.js";
 import { readConfig, type Config } from "./config.js";
 import { openSnapshotFile } from "./core/snapshot-file.js";
-import { keepHistory } from "./history/keep.js";
 import { loadApps } from "./load-apps.js";
 import type { ControllerOptions } from "./options.js";
+import { Term, type Seat } from "./term.js";
 
 const DEFAULT_LISTENER = "ptcp:6653:127.0.0.1";
 
@@ -28,43 +30,44 @@ export async function startController(options: ControllerOptions = {}): Promise<
   const config = configOf(options);
   const log = options.log ?? createLogger({ level: config.logLevel });
   const tls = await loadTls(config);
-  const conditions = (): Record<string, string | undefined> => ({ history: history?.failure });
-  const sources = { clock: systemClock, log, assembly: () => assembly, conditions };
+  const sources = {
+    clock: systemClock,
+    log,
+    assembly: () => seat.assembly,
+    conditions: () => seat.conditions(),
+  };
   const http = config.http ? new HttpService({ ...config, http: config.http }, sources) : undefined;
-  const assembly = assemble(await blueprintOf(config, log));
-  const { controller } = assembly;
-  const history = keepHistory(assembly, config.stateDir);
+  const seat = await takeSeat(config, await blueprintOf(config, log), tls);
 
   const listeners: Listener[] = [];
-  const closeListeners = (): Promise<unknown> => Promise.all(listeners.map((it) => it.close()));
+  const stop = async (save: boolean): Promise<void> => {
+    await Promise.all([seat.stop(save), http?.close(), ...listeners.map((it) => it.close())]);
+  };
   try {
     for (const address of config.listen ?? [DEFAULT_LISTENER]) {
       const channelOptions = { clock: systemClock, log, tls };
-      listeners.push(
-        await listen(address, channelOptions, (channel) => controller.accept(channel)),
-      );
+      listeners.push(await listen(address, channelOptions, (channel) => seat.accept(channel)));
     }
     log.info({ listeners: listeners.map((it) => it.address) }, "controller is listening");
     await http?.listen();
   } catch (error) {
-    controller.stop();
-    await closeListeners();
+    // The port may be taken by a controller that is using the same state folder.
+    await stop(false);
     throw error;
   }
-
   return {
     listeners: listeners.map((it) => it.address),
     httpUrl: http?.url,
-    async stop() {
-      controller.stop();
-      await Promise.all([
-        controller.state.flush(),
-        history?.close(),
-        closeListeners(),
-        http?.close(),
-      ]);
-    },
+    stop: () => stop(true),
   };
+}
+
+async function takeSeat(config: Config, blueprint: Blueprint, tls?: TlsCredentials): Promise<Seat> {
+  if (!config.etcd?.length) return new Term(blueprint, config.stateDir);
+  const address = parseEtcdAddress(config.etcd);
+  // gRPC is slow to load, and most controllers run alone.
+  const { BallotBox } = await import("./cluster/ballot-box.js");
+  return new ClusterSeat(new BallotBox(address, tls, blueprint.log), blueprint, config.stateDir);
 }
 
 function configOf(options: ControllerOptions): Config {

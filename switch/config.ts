@@ -3,7 +3,7 @@ import { dirname, resolve } from "node:path";
 import { z } from "zod";
 import { parseActiveAddress, parsePassiveAddress } from "../src/channel/address.js";
 import { readDocument } from "../src/files/document.js";
-import { boolean, dpid, listOf, oneOf, parsed, text } from "../src/files/scalars.js";
+import { boolean, checked, dpid, listOf, oneOf, parsed, text } from "../src/files/scalars.js";
 import { parseHttpAddress } from "../src/http/address.js";
 import { LOG_LEVELS, type LogLevel } from "../src/log.js";
 import { ALL_QUEUES } from "../src/openflow/constants.js";
@@ -24,14 +24,6 @@ const rate = parsed("a rate", (spelling) => {
   if (kilobits >= 1 && kilobits < 2 ** 32) return kilobits;
   throw new UserError(`must be a rate from 1kbit up, like 500kbit or 10Mbit, not "${spelling}"`);
 });
-
-/** Text that `check` accepts, kept as it was written. */
-function checked(what: string, check: (spelling: string) => unknown): z.ZodType<string> {
-  return parsed(what, (spelling) => {
-    check(spelling);
-    return spelling;
-  });
-}
 
 const queueId = checked("a queue number", (spelling) => {
   if (/^(0|[1-9]\d*)$/.test(spelling) && Number(spelling) < ALL_QUEUES) return;

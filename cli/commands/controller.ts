@@ -38,6 +38,11 @@ const options = {
   },
   topology: { ...one, describe: "A topology file, for names and link costs" },
   "state-dir": { ...one, describe: "A folder for the snapshot and the history" },
+  etcd: {
+    ...many,
+    describe:
+      "Run as one of several controllers, which elect a leader through this etcd (repeatable)",
+  },
   config: { ...one, describe: "A YAML or JSON file of settings; flags override it" },
   "log-level": logLevelOption,
   ...tlsOptions,
@@ -51,6 +56,7 @@ export const controllerCommand: CommandModule<object, InferredOptionTypes<typeof
       .options(options)
       .example("$0 controller", "The fabric, for switches on this machine")
       .example("$0 controller --listen ptcp:6653:0.0.0.0 --state-dir state", "For a real network")
+      .example("$0 controller --etcd http://127.0.0.1:2379", "A leader, or its standby")
       .example("$0 controller --app simple-switch", "The textbook learning switch")
       .example("$0 controller --app fabric --app ./my-app.js", "Your own app beside the fabric"),
   handler: (flags) =>

@@ -20,6 +20,7 @@ const ETHERNET_HEADER_BYTES = 14;
 export interface ControllerEvents extends AppEvents {
   /** Just before `switchConnected`, with what the switch was found to hold. */
   switchRead: [session: Session, found: Holdings];
+  requestRejected: [reason: string];
 }
 
 /** Admits switches, and passes their events to the apps. Whoever has channels hands them in. */
@@ -51,7 +52,10 @@ export class Controller {
       log: this.log,
       identified: (session) => this.#admit(session),
       event: (session, message) => this.#dispatch(session, message),
-      refused: () => this.refusals.add("requestRejected"),
+      refused: (reason) => {
+        this.refusals.add("requestRejected");
+        this.events.emit("requestRejected", reason);
+      },
       closed: (session, reason) => this.#forget(session, reason),
     };
     clock.every(HUNG_CHECK_MS, () => this.#sessions.forEach((session) => session.closeIfHung()));

@@ -36,7 +36,7 @@ export interface SessionOwner {
   /** The switch has said who it is. Call `open` to go on, or `close`. */
   identified(session: Session): void;
   event(session: Session, message: PacketIn | PortStatus | FlowRemoved): void;
-  refused(session: Session): void;
+  refused(reason: string): void;
   closed(session: Session, reason: string): void;
 }
 
@@ -176,7 +176,7 @@ export class Session implements Switch {
     const sent = this.#conversation.sentAs(xid);
     const request = sent ? formatMessage(sent) : Buffer.from(error.data).toString("hex");
     this.#warn({ error: errorName(error), request }, "switch rejected a request");
-    this.owner.refused(this);
+    this.owner.refused(errorName(error));
   }
 
   #warn(details: object, message: string): void {

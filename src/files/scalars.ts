@@ -23,6 +23,14 @@ export function parsed<T>(what: string, parse: (text: string, raw: Scalar) => T)
   });
 }
 
+/** Text that `check` accepts, kept as it was written. */
+export function checked(what: string, check: (spelling: string) => unknown): z.ZodType<string> {
+  return parsed(what, (spelling) => {
+    check(spelling);
+    return spelling;
+  });
+}
+
 function described<T>(what: string, read: (text: string) => T | undefined): z.ZodType<T> {
   return parsed(what, (spelling) => {
     const value = read(spelling);
