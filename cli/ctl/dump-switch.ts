@@ -121,7 +121,7 @@ export const dumpQueues: Command = async (session, words) => {
 };
 
 export const dumpQueueStats: Command = async (session, [port = "all", queue = "all"]) => {
-  const portNo = await session.portNumber(/^all$/i.test(port) ? undefined : port);
+  const portNo = await session.portNumber(port);
   const queueId = /^all$/i.test(queue) ? ALL_QUEUES : parseNumber("a queue", queue, 32);
   const queues = await session.client.entries("queueStats", { portNo, queueId });
   const lines = queues.map(

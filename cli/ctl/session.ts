@@ -116,13 +116,13 @@ export class Session {
     return this.flags.names ? this.reading() : {};
   }
 
-  /** The port that `text` names, or "any" without one. */
-  async portNumber(text: string | undefined): Promise<number> {
-    return text === undefined ? PortNumber.any : parsePort(text, await this.reading());
+  /** The number of the port that `text` names, or "any" where it names none. */
+  async portNumber(text = "any"): Promise<number> {
+    return /^(any|all)$/i.test(text) ? PortNumber.any : (await this.port(text)).portNo;
   }
 
   async port(text: string): Promise<PortDescription> {
-    const wanted = await this.portNumber(text);
+    const wanted = parsePort(text, await this.reading());
     const port = (await this.ports()).find(({ portNo }) => portNo === wanted);
     if (!port)
       throw new UserError(`the switch has no port ${text}: banyan ctl show lists its ports`);

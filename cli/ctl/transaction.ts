@@ -4,7 +4,7 @@
  */
 import type { Client, Refusal } from "../../src/channel/client.js";
 import { flowQuery } from "../../src/openflow/builders.js";
-import { FlowFlag, MeterId } from "../../src/openflow/constants.js";
+import { ALL_TABLES, FlowFlag, MeterId } from "../../src/openflow/constants.js";
 import type { FlowMod } from "../../src/openflow/messages.js";
 import type { Flow, Group, Meter } from "../../src/openflow/structures.js";
 import type { RuleMod } from "../../src/openflow/text/index.js";
@@ -77,10 +77,14 @@ function flowsAtRisk(flows: Flow[], sent: readonly RuleMod[]): Flow[] {
 
 function removalsOfNewFlows(before: Holdings, sent: readonly RuleMod[]): FlowMod[] {
   const oldKeys = new Set(before.flows.map(flowKey));
-  return sent
-    .filter((mod) => mod.type === "flowMod")
-    .filter((mod) => mod.command === "add" && !oldKeys.has(flowKey(mod)))
-    .map(removeFlow);
+  return (
+    sent
+      .filter((mod) => mod.type === "flowMod")
+      .filter((mod) => mod.command === "add" && !oldKeys.has(flowKey(mod)))
+      // No switch adds to table 255, but a delete there would reach every table.
+      .filter((mod) => mod.tableId !== ALL_TABLES)
+      .map(removeFlow)
+  );
 }
 
 /** Brings back what was changed or removed, then removes the groups and meters that we added. */

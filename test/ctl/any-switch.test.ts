@@ -129,6 +129,12 @@ describe("against Banyan", () => {
     ]);
   });
 
+  test("undoing a flow for table 255 spares its twins in real tables", async () => {
+    await ctl.load(...RULES);
+    await ctl.fail(["add-flows", "-"], "actions=1\ntable=255,priority=2,arp,actions=1");
+    expect(await ctl.rules()).toEqual(RULES);
+  });
+
   test("a Nicira extension is refused by name and line, before anything changes", async () => {
     await ctl.load(...RULES);
     const path = scratch.write("nicira.flows", "actions=1\nip,actions=ct(commit)\n");

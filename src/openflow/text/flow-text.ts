@@ -51,7 +51,7 @@ const parseCookie: Setting = (term, mod) => {
 const parsePriority: Setting = ({ key, value }, { command }) => {
   if (command === "delete") {
     throw new UserError(
-      "priority selects flows only in a strict delete: remove it, or use --strict",
+      "priority selects flows only in a strict delete: remove it, or use del-flows --strict",
     );
   }
   return { priority: parseNumber(key, value, 16) };
