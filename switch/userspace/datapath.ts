@@ -14,7 +14,7 @@ import { Egress } from "./egress.js";
 import { GroupTable } from "./groups/group-table.js";
 import { MeterTable } from "./meters/meter-table.js";
 import { keyFields } from "./packet/key.js";
-import { type Packet, PacketStack } from "./packet/packet.js";
+import { Journey, Packet, PacketStack } from "./packet/packet.js";
 import { ETHERNET_BYTES } from "./packet/protocols.js";
 import { Pipeline } from "./pipeline.js";
 import { PortTable } from "./ports/port-table.js";
@@ -41,6 +41,7 @@ export class Datapath {
   readonly #egress: Egress;
   readonly #executor: Executor;
   readonly #packets = new PacketStack();
+  readonly #received = new Packet();
   readonly #time = new BatchTime();
   readonly #clock: Clock;
 
@@ -75,7 +76,7 @@ export class Datapath {
 
   /** Starts taking frames from a port, a batch at a time. */
   listenTo(port: SwitchPort): void {
-    const sink = new Ingress(port, this, this.#packets);
+    const sink = new Ingress(port, this, this.#received);
     port.device.start({
       service: () => {
         this.#time.now = this.#clock.now();
@@ -90,7 +91,7 @@ export class Datapath {
 
   packetOut({ inPort, actions, data }: PacketOut): void {
     checkActions(actions, this.groups, true);
-    this.#withPacket(inPort, data, (packet) => {
+    this.#withPacket(inPort, data, new Journey(), (packet) => {
       packet.tableId = ALL_TABLES;
       this.#executor.run(packet, actions.map(compileAction), actions.length);
       this.#egress.flush();
@@ -99,8 +100,7 @@ export class Datapath {
 
   trace({ inPort, data, metadata = 0n, tunnelId = 0n }: TraceRequest): Trace {
     const tracer = new Tracer();
-    this.#withPacket(inPort, data, (packet) => {
-      packet.journey.trace = tracer;
+    this.#withPacket(inPort, data, new Journey(tracer), (packet) => {
       keyFields.metadata.write(packet.context, metadata);
       keyFields.tunnelId.write(packet.context, tunnelId);
       const isRefused = (this.ports.get(inPort)?.config ?? 0) & NOT_RECEIVING;
@@ -115,7 +115,7 @@ export class Datapath {
     else this.pipeline.run(packet);
   }
 
-  #withPacket(inPort: number, data: Uint8Array, use: (packet: Packet) => void): void {
+  #withPacket(inPort: number, data: Uint8Array, journey: Journey, use: (packet: Packet) => void): void {
     if (!isPortNumber(inPort) && inPort !== PortNumber.controller && inPort !== PortNumber.any) {
       throw new OpenFlowError("BAD_REQUEST.BAD_PORT", `${inPort} cannot be an ingress port`);
     }
@@ -124,6 +124,7 @@ export class Datapath {
     }
     this.#time.now = this.#clock.now();
     const packet = this.#packets.push();
+    packet.journey = journey;
     packet.begin(Frame.from(data), inPort | 0);
     use(packet);
     this.#packets.pop();
@@ -135,11 +136,11 @@ class Ingress implements FrameSink {
   constructor(
     private readonly port: SwitchPort,
     private readonly datapath: Datapath,
-    private readonly packets: PacketStack,
+    private readonly packet: Packet,
   ) {}
 
   accept(frame: Frame): void {
-    const { port, datapath, packets } = this;
+    const { port, datapath, packet } = this;
     port.received.add(1, frame.length);
     if (port.taps.length > 0) port.showToTaps(frame, "in");
     if (port.config & NOT_RECEIVING) {
@@ -149,10 +150,8 @@ class Ingress implements FrameSink {
       port.receiveErrors++;
       datapath.drops.count("runt");
     } else {
-      const packet = packets.push();
       packet.begin(frame, port.id);
       datapath.forward(packet);
-      packets.pop();
     }
   }
 }

@@ -52,7 +52,7 @@ export class Egress {
     if (packet.popped && packet.frame.length < MIN_FRAME_BYTES) {
       this.#outputPadded(packet, port, maxLength);
     } else if (port === CONTROLLER || (port === IN_PORT && packet.inPort === CONTROLLER)) {
-      this.#toController(packet, packet.matchedTableMiss ? "noMatch" : "action", maxLength);
+      this.#toController(packet, this.#reasonFor(packet), maxLength);
     } else if (port === packet.inPort) {
       this.#parts.drops.drop(packet, "ingressPort");
     } else if (port === FLOOD || port === ALL) {
@@ -89,7 +89,7 @@ export class Egress {
     copy.beginAsCopy(packet);
     copy.depth = packet.depth;
     copy.flow = packet.flow;
-    copy.matchedTableMiss = packet.matchedTableMiss;
+    copy.inActionSet = packet.inActionSet;
     pad(copy);
     this.output(copy, port, maxLength);
     this.#parts.packets.pop();
@@ -169,6 +169,11 @@ export class Egress {
     return false;
   }
 
+  #reasonFor({ tableId, flow }: Packet): PacketInEvent["reason"] {
+    const isMiss = flow !== NO_FLOW && this.#parts.tables.get(tableId).isMissEntry(flow);
+    return isMiss ? "noMatch" : "action";
+  }
+
   #toController(packet: Packet, reason: PacketInEvent["reason"], maxLength?: number): void {
     const { ports, meters, drops, time } = this.#parts;
     if ((ports.get(packet.inPort)?.config ?? 0) & PortConfig.noPacketIn) {
@@ -184,7 +189,7 @@ export class Egress {
   #sendPacketIn(packet: Packet, reason: PacketInEvent["reason"], maxLength?: number): void {
     const { tables, drops, packetIn } = this.#parts;
     const { tableId, flow } = packet;
-    const cookie = flow === NO_FLOW ? NO_COOKIE : tables.get(tableId).store.cookie(flow);
+    const cookie = flow === NO_FLOW || packet.inActionSet ? NO_COOKIE : tables.get(tableId).store.cookie(flow);
     const match = contextOf(packet);
     const sent = finishPacket(packet, (frame) => {
       packetIn({ reason, tableId, cookie, match, data: frame.data(), maxLength });

@@ -47,7 +47,6 @@ export class Pipeline {
       if (flow === NO_FLOW) return "tableMiss";
       packet.tableId = tableId;
       packet.flow = flow;
-      packet.matchedTableMiss = table.isMissEntry(flow);
 
       const { meterId, apply, clear, write, metadata, goto } = table.program(flow);
       if (meterId !== NO_METER && meters.get(meterId)?.admit(packet, time) === false) {
@@ -60,8 +59,8 @@ export class Pipeline {
       tableId = goto;
     } while (tableId !== NO_GOTO);
 
-    packet.flow = NO_FLOW;
     if (actionSet.size > 0) {
+      packet.inActionSet = true;
       trace?.actionSet(packet);
       executor.run(packet, actionSet.operations, actionSet.runLength());
     }

@@ -1,16 +1,12 @@
 import { VLAN_PRESENT } from "../../../src/openflow/constants.js";
 import type { Frame } from "../../../src/packet/frame.js";
-import { Has, newKey, Word } from "./key.js";
-import {
-  EtherType,
-  FIRST_TYPE_AT,
-  IpProtocol,
-  isMpls,
-  isVlan,
-  NEIGHBOUR_ADVERTISEMENT,
-  NEIGHBOUR_SOLICITATION,
-  PBB_BYTES,
-} from "./protocols.js";
+import * as layout from "./key.js";
+import * as protocols from "./protocols.js";
+
+// V8 folds a module's own constants, but loads an imported one at every use.
+const { Has, Word } = layout;
+const { EtherType, FIRST_TYPE_AT, IpProtocol, isMpls, isVlan, PBB_BYTES } = protocols;
+const { NEIGHBOUR_ADVERTISEMENT, NEIGHBOUR_SOLICITATION } = protocols;
 
 const SMALLEST_ETHER_TYPE = 0x0600;
 
@@ -43,7 +39,7 @@ const LAST_RANK = 6;
  * buffer, and 0 stands for a header that is absent or cut short.
  */
 export class Headers {
-  readonly key = newKey();
+  readonly key = layout.newKey();
   /** The EtherType that follows any VLAN tags. */
   typeAt = 0;
   etherType = 0;

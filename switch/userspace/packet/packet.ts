@@ -3,19 +3,23 @@ import { ActionSet } from "../actions/action-set.js";
 import type { Tracer } from "../tracer.js";
 import { Headers } from "./headers.js";
 import type { HiddenSegments } from "./hidden-segments.js";
-import { Word } from "./key.js";
+import { Word as KeyWord } from "./key.js";
 
-export const NO_QUEUE = -1;
+// V8 folds a module's own constants, but loads an imported or exported one at every use.
+const Word = KeyWord;
+
+const NO_QUEUE = -1;
 /** Up to this length a loop copies as fast as `set`, which needs a view to be allocated. */
 const SHORT_COPY_BYTES = 256;
 const NO_FRAME = new Frame(new Uint8Array(0));
 
 /** What a received frame shares with all the copies that groups make of it. */
 export class Journey {
-  /** When present, steps are recorded here and nothing is counted, learnt or sent. */
-  trace: Tracer | undefined = undefined;
   bucketsRun = 0;
   copiesSent = 0;
+
+  /** With a tracer, steps are recorded there and nothing is counted, learnt or sent. */
+  constructor(readonly trace?: Tracer) {}
 }
 
 /**
@@ -25,7 +29,7 @@ export class Journey {
  */
 export class Packet {
   frame = NO_FRAME;
-  journey: Journey;
+  journey = new Journey();
   readonly actionSet = new ActionSet();
   /** How many groups deep this copy is. */
   depth = 0;
@@ -33,9 +37,9 @@ export class Packet {
   inPort = 0;
   queueId = NO_QUEUE;
   tableId = 0;
-  /** The flow whose apply-actions are running, or 0. */
+  /** The flow that it last matched, in that table; 0 if none, or within a bucket. */
   flow = 0;
-  matchedTableMiss = false;
+  inActionSet = false;
   /** An output or a drop has been recorded for it. */
   accounted = false;
   /** A pop may have left it shorter than Ethernet allows. */
@@ -44,31 +48,25 @@ export class Packet {
   /** Its bytes are still the ones received, which stay put until the batch is flushed. */
   settled = false;
 
-  readonly #ownJourney = new Journey();
   readonly #headers = new Headers();
+  /** The key, of which only the ingress port, metadata and tunnel id are always up to date. */
+  readonly context = this.#headers.key;
   #ownFrame = NO_FRAME;
   #shared = false;
   #offsetsValid = false;
   #keyValid = false;
 
-  constructor() {
-    this.journey = this.#ownJourney;
-  }
-
   begin(frame: Frame, inPort: number): void {
-    const journey = this.#ownJourney;
-    journey.trace = undefined;
-    journey.bucketsRun = journey.copiesSent = 0;
-    this.journey = journey;
+    this.journey.bucketsRun = this.journey.copiesSent = 0;
     this.frame = frame;
     this.inPort = inPort;
     this.queueId = NO_QUEUE;
     this.depth = this.flow = 0;
     this.hidden = undefined;
     this.settled = true;
-    this.matchedTableMiss = this.accounted = this.popped = false;
+    this.inActionSet = this.accounted = this.popped = false;
     this.#shared = this.#offsetsValid = this.#keyValid = false;
-    const { key } = this.#headers;
+    const key = this.context;
     key[Word.inPort] = key[Word.inPhyPort] = inPort;
     key[Word.metadata] = key[Word.metadata + 1] = key[Word.tunnelId] = key[Word.tunnelId + 1] = 0;
   }
@@ -86,21 +84,16 @@ export class Packet {
     this.settled = parent.settled;
     this.popped = parent.popped;
     this.#shared = parent.#shared = true;
-    this.matchedTableMiss = this.accounted = this.#offsetsValid = this.#keyValid = false;
-    const from = parent.#headers.key;
-    const to = this.#headers.key;
+    this.inActionSet = this.accounted = this.#offsetsValid = this.#keyValid = false;
+    const from = parent.context;
+    const to = this.context;
     for (let word = 0; word < Word.ethernet; word++) to[word] = from[word];
-  }
-
-  /** The key's first words, which hold the ingress port, the metadata and the tunnel id. */
-  get context(): Int32Array {
-    return this.#headers.key;
   }
 
   /** The match fields of the frame as it is now. */
   key(): Int32Array {
     if (!this.#keyValid) this.#parse();
-    return this.#headers.key;
+    return this.context;
   }
 
   /** Where the headers lie now. */

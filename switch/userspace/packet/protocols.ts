@@ -1,11 +1,7 @@
 export const EtherType = {
   ipv4: 0x0800,
   arp: 0x0806,
-  vlan: 0x8100,
   ipv6: 0x86dd,
-  mpls: 0x8847,
-  mplsMulticast: 0x8848,
-  serviceVlan: 0x88a8,
   pbb: 0x88e7,
   /** What OpenFlow matches for an 802.3 frame, which has a length in place of a type. */
   none: 0x05ff,
@@ -37,9 +33,9 @@ export const NEIGHBOUR_SOLICITATION = 135;
 export const NEIGHBOUR_ADVERTISEMENT = 136;
 
 export function isVlan(etherType: number): boolean {
-  return etherType === EtherType.vlan || etherType === EtherType.serviceVlan;
+  return etherType === 0x8100 || etherType === 0x88a8;
 }
 
 export function isMpls(etherType: number): boolean {
-  return etherType === EtherType.mpls || etherType === EtherType.mplsMulticast;
+  return etherType === 0x8847 || etherType === 0x8848;
 }

@@ -49,21 +49,17 @@ export class Classifier {
   lookup(key: Int32Array): number {
     const store = this.#store;
     const tuples = this.#tuples;
-    let best = NO_FLOW;
+    let best = 0;
     let bestPriority = -1;
     for (let index = 0; index < tuples.length; index++) {
       const tuple = tuples[index];
       if (tuple.maxPriority <= bestPriority) break;
-      const hash = tuple.hash(key);
-      for (let flow = tuple.first(hash); flow !== NO_FLOW; flow = store.next(flow)) {
-        const priority = store.priority(flow);
-        if (priority <= bestPriority) break;
-        if (store.hash(flow) === hash && store.matches(flow, key)) {
-          best = flow;
-          bestPriority = priority;
-          break;
-        }
-      }
+      const chain = tuple.first(tuple.hash(key));
+      if (chain === 0) continue;
+      const flow = store.search(chain, key, bestPriority);
+      if (flow === 0) continue;
+      best = flow;
+      bestPriority = store.priority(flow);
     }
     return best;
   }
@@ -74,9 +70,9 @@ export class Classifier {
     for (const tuple of this.#tuples) {
       if (tuple.maxPriority < priority) break;
       if (!tuple.mask.isWithin(mask)) continue;
-      for (let flow = tuple.first(tuple.hash(key)); flow !== NO_FLOW; flow = store.next(flow)) {
-        if (store.priority(flow) !== priority) continue;
-        if (store.matches(flow, key) && store.shape(flow).mask.equals(mask)) return flow;
+      let flow = store.search(tuple.first(tuple.hash(key)), key, priority - 1);
+      for (; flow !== NO_FLOW; flow = store.search(store.next(flow), key, priority - 1)) {
+        if (store.priority(flow) === priority && store.shape(flow).mask.equals(mask)) return flow;
       }
     }
     return NO_FLOW;

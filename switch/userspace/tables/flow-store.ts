@@ -10,7 +10,8 @@ import type { Shape } from "./shape.js";
 
 export const NO_FLOW = 0;
 
-const CELL_WORDS = 16;
+const CELL_SHIFT = 4;
+const CELL_WORDS = 1 << CELL_SHIFT;
 // A cell begins with three doubles...
 const PACKETS = 0;
 const BYTES = 1;
@@ -40,6 +41,8 @@ const FIRST_CELLS = 8;
  */
 const MAX_COPIED_CELLS = 1 << 14;
 const MAX_CELLS = 1 << 22;
+/** A large allocation begins 16 bytes into a page. From here on, each cell is one cache line. */
+const CACHE_LINE_OFFSET = 48;
 
 export type FlowSettings = Pick<Flow, "cookie" | "idleTimeout" | "hardTimeout" | "flags">;
 
@@ -52,6 +55,8 @@ export class FlowStore {
   #details = new Int32Array(FIRST_CELLS * DETAIL_WORDS);
   #detailDoubles = new Float64Array(this.#details.buffer);
   #detailBigints = new BigUint64Array(this.#details.buffer);
+  /** The `mask.pairs` of each shape, by id: a packet gets there in fewer steps. */
+  readonly #masks: (readonly number[])[] = [];
   /** For each number of cells, the first in a list of freed flows. */
   readonly #freed = [NO_FLOW, NO_FLOW, NO_FLOW, NO_FLOW];
 
@@ -62,9 +67,8 @@ export class FlowStore {
 
   create(shape: Shape, key: Int32Array, priority: number): number {
     const flow = this.#allocate(cellsFor(shape));
-    this.shapes.retain(shape);
+    this.#adopt(flow, shape, priority);
     const words = this.#words;
-    words[flow * CELL_WORDS + PRIORITY_AND_SHAPE] = (priority << 16) | shape.id;
     const { pairs } = shape.mask;
     for (let at = 0, to = flow * CELL_WORDS + VALUES; at < pairs.length; at += 2) {
       words[to++] = key[pairs[at]] & pairs[at + 1];
@@ -86,13 +90,21 @@ export class FlowStore {
     return flow < this.end && this.#details[flow * DETAIL_WORDS + CELLS] !== 0;
   }
 
-  matches(flow: number, key: Int32Array): boolean {
+  /** The first flow of a chain that matches `key`, if its priority is above `floor`. */
+  search(flow: number, key: Int32Array, floor: number): number {
     const words = this.#words;
-    const { pairs } = this.shape(flow).mask;
-    for (let at = 0, from = flow * CELL_WORDS + VALUES; at < pairs.length; at += 2) {
-      if ((key[pairs[at]] & pairs[at + 1]) !== words[from++]) return false;
+    const masks = this.#masks;
+    for (; flow !== 0; flow = words[(flow << CELL_SHIFT) | NEXT]) {
+      const priorityAndShape = words[(flow << CELL_SHIFT) | PRIORITY_AND_SHAPE];
+      if (priorityAndShape >>> 16 <= floor) break;
+      const pairs = masks[priorityAndShape & 0xffff];
+      let differences = 0;
+      for (let at = 0, from = (flow << CELL_SHIFT) | VALUES; at < pairs.length; at += 2) {
+        differences |= (key[pairs[at]] & pairs[at + 1]) ^ words[from++];
+      }
+      if (differences === 0) return flow;
     }
-    return true;
+    return 0;
   }
 
   /** Writes the words of `key` that the flow's mask covers. */
@@ -109,9 +121,9 @@ export class FlowStore {
 
   /** Swaps the shape for another way to write the same mask. */
   setShape(flow: number, shape: Shape): void {
-    this.shapes.retain(shape);
-    this.shapes.release(this.shape(flow));
-    this.#words[flow * CELL_WORDS + PRIORITY_AND_SHAPE] = (this.priority(flow) << 16) | shape.id;
+    const old = this.shape(flow);
+    this.#adopt(flow, shape, this.priority(flow));
+    this.shapes.release(old);
   }
 
   priority(flow: number): number {
@@ -207,6 +219,12 @@ export class FlowStore {
     this.#details[flow * DETAIL_WORDS + EXPIRY_INDEX] = index;
   }
 
+  #adopt(flow: number, shape: Shape, priority: number): void {
+    this.shapes.retain(shape);
+    this.#masks[shape.id] = shape.mask.pairs;
+    this.#words[flow * CELL_WORDS + PRIORITY_AND_SHAPE] = (priority << 16) | shape.id;
+  }
+
   #allocate(cells: number): number {
     let flow = this.#freed[cells];
     if (flow === NO_FLOW) {
@@ -224,10 +242,10 @@ export class FlowStore {
     const cells = this.#words.length / CELL_WORDS;
     const wanted = cells < MAX_COPIED_CELLS ? cells * 2 : MAX_CELLS;
     this.#words = enlarged(this.#words, wanted * CELL_WORDS);
-    this.#doubles = new Float64Array(this.#words.buffer);
+    this.#doubles = new Float64Array(this.#words.buffer, CACHE_LINE_OFFSET);
     this.#details = enlarged(this.#details, wanted * DETAIL_WORDS);
-    this.#detailDoubles = new Float64Array(this.#details.buffer);
-    this.#detailBigints = new BigUint64Array(this.#details.buffer);
+    this.#detailDoubles = new Float64Array(this.#details.buffer, CACHE_LINE_OFFSET);
+    this.#detailBigints = new BigUint64Array(this.#details.buffer, CACHE_LINE_OFFSET);
   }
 }
 
@@ -236,7 +254,7 @@ function cellsFor({ mask }: Shape): number {
 }
 
 function enlarged(words: Int32Array, length: number): Int32Array<ArrayBuffer> {
-  const larger = new Int32Array(length);
+  const larger = new Int32Array(new ArrayBuffer(CACHE_LINE_OFFSET + 4 * length), CACHE_LINE_OFFSET);
   larger.set(words);
   return larger;
 }

@@ -41,6 +41,7 @@ export class FlowTable {
   #misses = 0;
   #size = 0;
   readonly #context: TableContext;
+  readonly #programsById: readonly (Program | undefined)[];
   readonly #expiry: Expiry;
   readonly #key = newKey();
   readonly #otherKey = newKey();
@@ -50,6 +51,7 @@ export class FlowTable {
     context: TableContext,
   ) {
     this.#context = context;
+    this.#programsById = context.programs.byId;
     this.#expiry = new Expiry(this.store, context.clock, (flow, why) => this.remove(flow, why));
   }
 
@@ -133,7 +135,7 @@ export class FlowTable {
   }
 
   program(flow: number): Program {
-    return this.#context.programs.get(this.store.programId(flow));
+    return this.#programsById[this.store.programId(flow)] as Program;
   }
 
   /** Whether this is the table-miss entry: it matches everything, at priority 0. */

@@ -60,15 +60,12 @@ export class Programs {
   readonly flowsByGroup = new References();
   readonly flowsByMeter = new References();
   readonly #registry = new Registry<Program>();
+  readonly byId: readonly (Program | undefined)[] = this.#registry.byId;
   readonly #drops: Drops;
   #actionCount = 0;
 
   constructor(drops: Drops) {
     this.#drops = drops;
-  }
-
-  get(id: number): Program {
-    return this.#registry.get(id);
   }
 
   /** Finds or makes a program. Nothing changes until a flow retains it. */

@@ -10,16 +10,16 @@ export interface Registered {
 
 /** Objects that many flows share. Each has a small id, for flat storage, while it is in use. */
 export class Registry<Entry extends Registered> {
-  readonly #byId: (Entry | undefined)[] = [];
+  readonly byId: (Entry | undefined)[] = [];
   readonly #byName = new Map<string, Entry>();
   readonly #freeIds: number[] = [];
 
   get size(): number {
-    return this.#byId.length - this.#freeIds.length;
+    return this.byId.length - this.#freeIds.length;
   }
 
   get(id: number): Entry {
-    return this.#byId[id] as Entry;
+    return this.byId[id] as Entry;
   }
 
   find(name: string): Entry | undefined {
@@ -28,14 +28,14 @@ export class Registry<Entry extends Registered> {
 
   retain(entry: Entry): void {
     if (entry.users++ > 0) return;
-    entry.id = this.#freeIds.pop() ?? this.#byId.length;
-    this.#byId[entry.id] = entry;
+    entry.id = this.#freeIds.pop() ?? this.byId.length;
+    this.byId[entry.id] = entry;
     if (this.#byName.size < MAX_NAMES) this.#byName.set(entry.name, entry);
   }
 
   release(entry: Entry): void {
     if (--entry.users > 0) return;
-    this.#byId[entry.id] = undefined;
+    this.byId[entry.id] = undefined;
     this.#freeIds.push(entry.id);
     if (this.#byName.get(entry.name) === entry) this.#byName.delete(entry.name);
   }

@@ -1,4 +1,3 @@
-import { finish, mix } from "../hash.js";
 import { type FlowStore, NO_FLOW } from "./flow-store.js";
 import type { Mask } from "./mask.js";
 
@@ -19,7 +18,8 @@ export class Tuple {
   /** No flow here has a higher priority. */
   maxPriority = 0;
   readonly #store: FlowStore;
-  readonly #seed: number;
+  readonly #pairs: readonly number[];
+  readonly #seed: number = 0;
   #slots = new Int32Array(FIRST_SLOTS);
   #unsplit = 0;
 
@@ -29,20 +29,26 @@ export class Tuple {
     seed: number,
   ) {
     this.#store = store;
+    this.#pairs = mask.pairs;
     this.#seed = seed;
   }
 
   hash(key: Int32Array): number {
-    const { pairs } = this.mask;
+    const pairs = this.#pairs;
     let hash = this.#seed;
-    for (let at = 0; at < pairs.length; at += 2) hash = mix(hash, key[pairs[at]] & pairs[at + 1]);
-    return finish(hash);
+    // `mix` and `finish`, written out: V8 has often spent its inlining budget before it gets here.
+    for (let at = 0; at < pairs.length; at += 2) {
+      hash = Math.imul(hash ^ (key[pairs[at]] & pairs[at + 1]), 0x9e3779b1);
+      hash ^= hash >>> 15;
+    }
+    hash = Math.imul(hash, 0x85ebca6b);
+    return hash ^ (hash >>> 16);
   }
 
   /** The start of the chain that holds every flow with this hash, among others. */
   first(hash: number): number {
     const slot = this.#slots[hash & (this.#slots.length - 1)];
-    return (slot & filterBit(hash)) === 0 ? NO_FLOW : slot >>> FILTER_BITS;
+    return (slot & filterBit(hash)) === 0 ? 0 : slot >>> FILTER_BITS;
   }
 
   insert(flow: number, hash: number): void {
