@@ -115,7 +115,12 @@ export class Datapath {
     else this.pipeline.run(packet);
   }
 
-  #withPacket(inPort: number, data: Uint8Array, journey: Journey, use: (packet: Packet) => void): void {
+  #withPacket(
+    inPort: number,
+    data: Uint8Array,
+    journey: Journey,
+    use: (packet: Packet) => void,
+  ): void {
     if (!isPortNumber(inPort) && inPort !== PortNumber.controller && inPort !== PortNumber.any) {
       throw new OpenFlowError("BAD_REQUEST.BAD_PORT", `${inPort} cannot be an ingress port`);
     }

@@ -189,7 +189,8 @@ export class Egress {
   #sendPacketIn(packet: Packet, reason: PacketInEvent["reason"], maxLength?: number): void {
     const { tables, drops, packetIn } = this.#parts;
     const { tableId, flow } = packet;
-    const cookie = flow === NO_FLOW || packet.inActionSet ? NO_COOKIE : tables.get(tableId).store.cookie(flow);
+    const cookie =
+      flow === NO_FLOW || packet.inActionSet ? NO_COOKIE : tables.get(tableId).store.cookie(flow);
     const match = contextOf(packet);
     const sent = finishPacket(packet, (frame) => {
       packetIn({ reason, tableId, cookie, match, data: frame.data(), maxLength });

@@ -1,7 +1,8 @@
+import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { flowMod, output, setField } from "../../src/openflow/builders.js";
 import { fieldNames, fields } from "../../src/openflow/fields.js";
-import { fullMask } from "../../src/openflow/match.js";
+import { applyMask, fullMask } from "../../src/openflow/match.js";
 import {
   arp,
   ethernet,
@@ -111,6 +112,27 @@ describe.each(rows)("%s", (name, needs, build) => {
   test("is set, with every checksum valid", () => {
     expect(rigWith(needs, setField(name, other)).send(build(one))).toEqual({ 2: [build(other)] });
   });
+});
+
+test("any set of flows is dumped exactly as installed, whatever their masks leave out", () => {
+  const bitsOf = (name) => {
+    const full = fullMask(fields[name]);
+    const any = fc.noBias(fc.bigInt(0n, BigInt(full)));
+    const shifted = fc
+      .tuple(any, fc.nat(fields[name].bits), fc.boolean())
+      .map(([bits, by, up]) => (up ? (bits << BigInt(by)) & BigInt(full) : bits >> BigInt(by)));
+    return shifted.map((bits) => (typeof full === "bigint" ? bits : Number(bits)));
+  };
+  const matchOn = ([name, needs]) =>
+    fc.tuple(bitsOf(name), bitsOf(name)).map(([value, mask]) => ({
+      ...needs,
+      [name]: fields[name].maskable ? { value: applyMask(value, mask), mask } : value,
+    }));
+  const kinds = [...rows, ["metadata", {}], ["tunnelId", {}], ["ipv6Exthdr", IPV6]];
+  const matches = fc.sample(fc.oneof(...kinds.map(matchOn)), { seed: 1, numRuns: 3000 });
+  const rig = new Rig();
+  matches.forEach((match, priority) => rig.backend.flowMod(flowMod({ match, priority })));
+  expect(rig.flows().map((flow) => flow.match)).toEqual(matches);
 });
 
 describe("matching", () => {

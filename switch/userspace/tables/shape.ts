@@ -1,5 +1,5 @@
 import type { FieldName, FieldValue, Match } from "../../../src/openflow/fields.js";
-import { presentFields } from "../../../src/openflow/match.js";
+import { applyMask, presentFields } from "../../../src/openflow/match.js";
 import { keyFields, newKey, Word } from "../packet/key.js";
 import { Mask } from "./mask.js";
 
@@ -51,12 +51,12 @@ export class Shape {
     key[Word.protocol] |= this.#needs;
   }
 
-  /** The match again, as it was written. */
+  /** The match again, as it was written. Bits of `key` outside the mask may hold anything. */
   readKey(key: Int32Array): Match {
     const match: Record<string, unknown> = {};
     for (const { name, mask } of this.#fields) {
-      const value = mask === 0 || mask === 0n ? mask : keyFields[name].read(key);
-      match[name] = mask === undefined ? value : { value, mask };
+      const value = keyFields[name].read(key);
+      match[name] = mask === undefined ? value : { value: applyMask(value, mask), mask };
     }
     return match;
   }
