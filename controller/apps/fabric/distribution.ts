@@ -1,72 +1,117 @@
 import { toGroup } from "../../../src/openflow/builders.js";
 import type { Match } from "../../../src/openflow/fields.js";
 import type { Action } from "../../../src/openflow/structures.js";
+import { sameItems } from "../../../src/same-items.js";
 import type { StagedFlow, StagedRule } from "../../core/rules.js";
 import type { Bypasses } from "./bypasses.js";
+import type { FabricContext } from "./context.js";
 import type { Link, Node, Port } from "./model.js";
 import type { PathTree } from "./paths.js";
 import { cookieOf, Kind, Priority, Table } from "./pipeline.js";
 
-/** One stream, from the edge port where it enters to the edge ports that want it. */
 export interface Stream {
   /** From TREE_GROUP_IDS: its group on each switch, and the number in its flows' cookie. */
-  id: number;
-  match: Match;
-  entry: Port;
-  exits: Iterable<Port>;
+  readonly id: number;
+  readonly match: Match;
+  /** The edge port where it enters. */
+  readonly entry: Port;
   /** Seconds of silence after which the flow at the entry expires. */
-  idleTimeout: number;
+  readonly idleTimeout: number;
+}
+
+/** A switch's part in a tree. While this stays the same, so do its rules. */
+interface Fork {
+  readonly parent: Link | undefined;
+  readonly outputs: Port[];
+  /** The bypasses of the links in and out. */
+  readonly bypasses: unknown[];
 }
 
 /**
  * The shortest-path tree of a stream. Each switch accepts it from its parent alone. So when the
  * tree moves, the old and new branches can both be fed while each switch, root first, changes over.
  */
-export function distribute(
-  { id: groupId, match, entry, exits, idleTimeout }: Stream,
-  paths: PathTree,
-  bypasses: Bypasses,
-): { links: Link[]; rules: StagedRule[] } {
-  const outputs = new Map<Node, Port[]>([[entry.node, []]]);
-  const links: Link[] = [];
-  const graft = (port: Port): void => {
-    const ports = outputs.get(port.node);
-    if (ports) return void ports.push(port);
-    const link = paths.linkTo(port.node);
-    if (!link) return;
-    outputs.set(port.node, [port]);
-    links.push(link);
-    graft(link.from);
-  };
-  for (const exit of exits) if (exit !== entry) graft(exit);
+export class Distribution {
+  #forks = new Map<Node, Fork>();
 
-  const cookie = cookieOf(Kind.tree, groupId);
-  const rules: StagedRule[] = [];
-  for (const [node, ports] of outputs) {
-    const { dpid } = node;
+  constructor(
+    private readonly stream: Stream,
+    private readonly rules: FabricContext["rules"],
+    private readonly bypasses: Bypasses,
+  ) {}
+
+  /** Sets the rules that differ from last time, and returns the tree's links. */
+  update(exits: readonly Port[], paths: PathTree): Link[] {
+    const old = this.#forks;
+    const forks = (this.#forks = this.#grow(exits, paths));
+    for (const node of old.keys()) if (!forks.has(node)) this.rules.delete(this.#nameAt(node));
+    const links: Link[] = [];
+    for (const [node, fork] of forks) {
+      if (fork.parent) links.push(fork.parent);
+      const before = old.get(node);
+      const same =
+        before !== undefined &&
+        before.parent === fork.parent &&
+        sameItems(before.outputs, fork.outputs) &&
+        sameItems(before.bypasses, fork.bypasses);
+      if (!same) this.rules.set(this.#nameAt(node), this.#rulesAt(node, fork, paths.hopsTo(node)));
+    }
+    return links;
+  }
+
+  remove(): void {
+    for (const node of this.#forks.keys()) this.rules.delete(this.#nameAt(node));
+    this.#forks.clear();
+  }
+
+  /** From each exit towards the root, until it meets the tree so far. */
+  #grow(exits: readonly Port[], paths: PathTree): Map<Node, Fork> {
+    const forks = new Map<Node, Fork>();
+    const forkAt = (node: Node): Fork => {
+      let fork = forks.get(node);
+      if (fork) return fork;
+      const parent = paths.linkTo(node);
+      const bypass = parent && this.bypasses.around(parent);
+      forks.set(node, (fork = { parent, outputs: [], bypasses: [bypass] }));
+      if (!parent) return fork;
+      const above = forkAt(parent.from.node);
+      above.outputs.push(parent.from);
+      above.bypasses.push(bypass);
+      return fork;
+    };
+    forkAt(paths.root);
+    for (const exit of exits) if (paths.reaches(exit.node)) forkAt(exit.node).outputs.push(exit);
+    return forks;
+  }
+
+  #rulesAt({ dpid }: Node, { parent, outputs }: Fork, depth: number): StagedRule[] {
+    const { id: groupId, match, entry, idleTimeout } = this.stream;
     const accept = (arrival: Match, apply: Action[]): StagedFlow => ({
       dpid,
       tableId: Table.multicast,
       priority: Priority.exception,
       match: { ...arrival, ...match },
       instructions: { apply },
-      cookie,
+      cookie: cookieOf(Kind.tree, groupId),
       overlap: true,
-      swapStage: paths.hopsTo(node) + 1,
+      swapStage: depth + 1,
     });
-    ports.sort((a, b) => a.portNo - b.portNo);
-    const buckets = ports.map((port) => bypasses.bucketFor(port));
-    const replicate = ports.length > 0 ? [toGroup(groupId)] : [];
-    if (ports.length > 0) rules.push({ dpid, groupId, groupType: "all", buckets, overlap: true });
-    const parent = paths.linkTo(node);
-    if (!parent) {
-      // The entry opens last, onto a complete tree. With no exits it drops the stream.
-      rules.push({ ...accept({ inPort: entry.portNo }, replicate), idleTimeout, stage: 1 });
-      continue;
+    const ports = outputs.toSorted((a, b) => a.portNo - b.portNo);
+    const buckets = ports.map((port) => this.bypasses.bucketFor(port));
+    const group: StagedRule = { dpid, groupId, groupType: "all", buckets, overlap: true };
+    if (parent) {
+      const flows = this.bypasses
+        .arrivals(parent)
+        .map((way) => accept(way.match, [toGroup(groupId), ...way.extraActions(ports)]));
+      return [group, ...flows];
     }
-    for (const way of bypasses.arrivals(parent)) {
-      rules.push(accept(way.match, [...replicate, ...way.extraActions(ports)]));
-    }
+    // The entry opens last, onto a complete tree. With no exits it drops the stream.
+    const apply = ports.length > 0 ? [toGroup(groupId)] : [];
+    const root = { ...accept({ inPort: entry.portNo }, apply), idleTimeout, stage: 1 };
+    return ports.length > 0 ? [group, root] : [root];
   }
-  return { links, rules };
+
+  #nameAt(node: Node): string {
+    return `tree/${this.stream.id}/${node.dpid}`;
+  }
 }

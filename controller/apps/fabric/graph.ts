@@ -1,3 +1,4 @@
+import { sameItems } from "../../../src/same-items.js";
 import type { FabricContext, TopologyChange } from "./context.js";
 import { isForward, type Link, type Node, type Port, type PortAddress } from "./model.js";
 import { PathTree } from "./paths.js";
@@ -138,9 +139,7 @@ export class Graph {
   #findDetour(link: Link): boolean {
     const old = link.detour;
     const detour = new PathTree(link.from.node, this.#size, link).pathTo(link.to.node);
-    if (old?.length === detour?.length && (old ?? []).every((hop, n) => hop === detour?.[n])) {
-      return false;
-    }
+    if (sameItems(old ?? [], detour ?? [])) return false;
     link.detour = detour;
     link.reverse.detour = detour?.map((hop) => hop.reverse).reverse();
     return true;

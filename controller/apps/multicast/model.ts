@@ -3,6 +3,7 @@ import type { Family, Ip } from "../../../src/packet/ip.js";
 import type { MembershipProtocol } from "../../../src/packet/membership.js";
 import type { Emitter } from "../../core/emitter.js";
 import type { FabricContext } from "../fabric/context.js";
+import type { Distribution } from "../fabric/distribution.js";
 import type { Fabric } from "../fabric/fabric.js";
 import type { Gate } from "../fabric/gate.js";
 import {
@@ -54,6 +55,7 @@ export interface Tree {
   /** Those of them that it reaches, and the links that it takes, parents first. */
   exits: readonly Port[];
   links: readonly Link[];
+  readonly distribution: Distribution;
   gate?: Gate;
 }
 

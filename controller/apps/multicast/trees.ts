@@ -1,6 +1,7 @@
 import { familyOf, isGroupAddress, readIpHeader, type Ip } from "../../../src/packet/ip.js";
+import { sameItems } from "../../../src/same-items.js";
 import type { TopologyChange } from "../fabric/context.js";
-import { distribute } from "../fabric/distribution.js";
+import { Distribution } from "../fabric/distribution.js";
 import { IdPool } from "../fabric/id-pool.js";
 import { comparePorts, portLabel, type Host, type Link, type Port } from "../fabric/model.js";
 import { cookieOf, Kind, TREE_GROUP_IDS } from "../fabric/pipeline.js";
@@ -19,9 +20,6 @@ const nameOf = ({ sender, source, group }: Tree): StreamName => ({
   source,
   group,
 });
-
-const sameItems = <Item>(a: readonly Item[], b: readonly Item[]): boolean =>
-  a.length === b.length && a.every((item, n) => item === b[n]);
 
 /** A tree for each stream, from its first packet until it falls silent. */
 export class Trees {
@@ -83,7 +81,7 @@ export class Trees {
 
   /** Finds or starts the tree of a stream. Undefined if a limit forbids it. */
   open(sender: Host, source: Ip, group: Ip, reason: string): Tree | undefined {
-    const { clock, policyOf, refuse } = this.context;
+    const { clock, policyOf, refuse, settings, rules, fabric } = this.context;
     const key = streamKey({ mac: sender.mac, source, group });
     const known = this.#trees.get(key);
     if (known || !this.#hasRoom(sender.port)) return known;
@@ -91,7 +89,18 @@ export class Trees {
     const denied = !permits(policyOf(sender.port).send, group);
     if (denied) refuse("sendDenied", sender.port, "a stream is denied by the allow and deny lists");
     const origin = { id: this.#ids.take(key), group, source, sender, since: clock.wallTime() };
-    const tree: Tree = { ...origin, denied, wantedAt: new Set(), exits: [], links: [] };
+    const match = matchOf({ mac: sender.mac, source, group });
+    const idleTimeout = flowSeconds(settings.sourceTimeout);
+    const stream = { id: origin.id, match, entry: sender.port, idleTimeout };
+    const distribution = new Distribution(stream, rules, fabric.bypasses);
+    const tree: Tree = {
+      ...origin,
+      denied,
+      distribution,
+      wantedAt: new Set(),
+      exits: [],
+      links: [],
+    };
     for (const port of [...this.members.portsOf(group), ...this.routers.ports(familyOf(group))]) {
       if (this.#isWanted(tree, port)) tree.wantedAt.add(port);
     }
@@ -135,7 +144,7 @@ export class Trees {
     this.#ids.release(tree.id);
     tree.wantedAt.clear();
     this.#shape(tree, [], []);
-    this.context.rules.delete(`tree/${key}`);
+    tree.distribution.remove();
     this.context.changes.emit("treeChanged", tree, "end", reason);
   }
 
@@ -195,20 +204,12 @@ export class Trees {
 
   /** Returns whether its shape changed. */
   #build(tree: Tree): boolean {
-    const { fabric, rules, settings } = this.context;
-    const name = nameOf(tree);
-    const entry = tree.sender.port;
-    const paths = fabric.graph.pathsFrom(entry.node);
+    const paths = this.context.fabric.graph.pathsFrom(tree.sender.port.node);
     const exits = [...tree.wantedAt].filter(({ node }) => paths.reaches(node)).sort(comparePorts);
-    const idleTimeout = flowSeconds(settings.sourceTimeout);
-    const stream = { id: tree.id, match: matchOf(name), entry, exits, idleTimeout };
-    const distribution = distribute(stream, paths, fabric.bypasses);
-    rules.set(`tree/${streamKey(name)}`, distribution.rules);
-
     const depth = (link: Link): number => paths.hopsTo(link.to.node);
-    const links = distribution.links.sort(
-      (a, b) => depth(a) - depth(b) || comparePorts(a.from, b.from),
-    );
+    const links = tree.distribution
+      .update(exits, paths)
+      .sort((a, b) => depth(a) - depth(b) || comparePorts(a.from, b.from));
     const changed = !sameItems(links, tree.links) || !sameItems(exits, tree.exits);
     if (changed) this.#shape(tree, links, exits);
     return changed;
