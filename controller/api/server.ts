@@ -1,29 +1,51 @@
 import type { AddressInfo } from "node:net";
-import { fastify } from "fastify";
+import { fastify, type FastifyInstance, type FastifyReply } from "fastify";
 import { formatHostAndPort } from "../../src/channel/address.js";
 import { removeStaleSocket } from "../../src/channel/listen.js";
 import { listenError } from "../../src/channel/socket-errors.js";
-import { hostViews, linkViews, switchViews } from "../apps/fabric/views.js";
+import type { Guard } from "../../src/http/guard.js";
+import { messageOf } from "../../src/user-error.js";
+import { listDashboardFiles, readDashboardFile } from "./dashboard-files.js";
 import type { Endpoint } from "./endpoint.js";
-import type { HttpSources } from "./service.js";
+import { HttpError } from "./http-error.js";
+import { CLIENT_TIMEOUT_MS, MAX_BODY_BYTES, MAX_HTTP_CONNECTIONS } from "./limits.js";
+import { refusalOf } from "./refusals.js";
+import { routes } from "./routes/index.js";
+import type { Site } from "./site.js";
+
+const SAFETY_HEADERS = {
+  "cache-control": "no-store",
+  "content-security-policy": "default-src 'none'; frame-ancestors 'none'",
+  "cross-origin-opener-policy": "same-origin",
+  "cross-origin-resource-policy": "same-origin",
+  "referrer-policy": "same-origin",
+  "x-content-type-options": "nosniff",
+};
+const METHODS = ["GET", "POST", "PUT", "DELETE"] as const;
 
 export interface HttpServer {
   readonly url: string;
   close(): Promise<void>;
 }
 
-export async function serve(endpoint: Endpoint, sources: HttpSources): Promise<HttpServer> {
+export async function serve(endpoint: Endpoint, site: Site): Promise<HttpServer> {
   const { address, spelling, guard } = endpoint;
-  const app = fastify({ forceCloseConnections: true });
-  app.addHook("onRequest", async (request, reply) => {
-    const rejection = guard(request.headers);
-    if (rejection) await reply.code(rejection.status).send({ error: rejection.message });
-  });
-  const lists = { switches: switchViews, links: linkViews, hosts: hostViews };
-  for (const [name, views] of Object.entries(lists)) {
-    app.get(`/api/v1/${name}`, () => {
-      const fabric = sources.assembly()?.fabric;
-      return fabric ? views(fabric) : [];
+  const files = await listDashboardFiles();
+  const app = createApp(site);
+  admitOnly(app, site, guard, files);
+  for (const route of routes) {
+    app.route({
+      method: route.method,
+      url: route.path.replace(/\{(\w+)\}/g, ":$1"),
+      // A stream has no end, so it has no answer to HEAD either.
+      exposeHeadRoute: route.returns !== "text/event-stream",
+      handler: (request, reply) => route.answer(site, request, reply),
+    });
+  }
+  for (const [url, path] of files) {
+    app.get(url, async (_request, reply) => {
+      const { body, headers } = await readDashboardFile(path);
+      return reply.headers(headers).send(body);
     });
   }
   try {
@@ -35,4 +57,58 @@ export async function serve(endpoint: Endpoint, sources: HttpSources): Promise<H
   const { port } = app.server.address() as AddressInfo;
   const url = "path" in address ? spelling : `http://${formatHostAndPort(address.host, port)}/`;
   return { url, close: () => app.close() };
+}
+
+function createApp(site: Site): FastifyInstance {
+  const refuse = (error: unknown, _request: unknown, reply: FastifyReply): void => {
+    const refusal = refusalOf(error);
+    if (!refusal) site.log.error({ err: error }, "an HTTP request failed");
+    const { status, message } = refusal ?? { status: 500, message: "failed: see the log" };
+    if (status === 401) reply.header("www-authenticate", "Bearer");
+    void reply.headers(SAFETY_HEADERS).code(status).send({ error: message });
+  };
+  const app = fastify({
+    bodyLimit: MAX_BODY_BYTES,
+    connectionTimeout: CLIENT_TIMEOUT_MS,
+    requestTimeout: CLIENT_TIMEOUT_MS,
+    keepAliveTimeout: CLIENT_TIMEOUT_MS,
+    http: { connectionsCheckingInterval: CLIENT_TIMEOUT_MS, headersTimeout: CLIENT_TIMEOUT_MS },
+    forceCloseConnections: true,
+    frameworkErrors: refuse,
+  });
+  app.server.maxConnections = MAX_HTTP_CONNECTIONS;
+  app.server.on("drop", () => site.refusals.add("tooManyHttpConnections"));
+  app.setErrorHandler(refuse);
+  app.setNotFoundHandler(({ url }, reply) => {
+    const allowed = METHODS.filter((method) => app.findRoute({ method, url }) as unknown);
+    if (allowed.length === 0) throw new HttpError(404, "no such path: see /api/v1/openapi.json");
+    reply.header("allow", allowed.join(", "));
+    throw new HttpError(405, `this path takes ${allowed.join(" or ")}`);
+  });
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser("application/json", { parseAs: "string" }, (_request, text, done) => {
+    try {
+      done(null, text === "" ? undefined : JSON.parse(text as string));
+    } catch (error) {
+      done(new HttpError(400, `the body is not JSON: ${messageOf(error)}`));
+    }
+  });
+  return app;
+}
+
+/** The dashboard's own files need no token: they hold no data, and it is they that ask for it. */
+function admitOnly(
+  app: FastifyInstance,
+  site: Site,
+  guard: Guard,
+  open: ReadonlyMap<string, unknown>,
+): void {
+  app.addHook("onRequest", (request, reply, done) => {
+    reply.headers(SAFETY_HEADERS);
+    const rejection = guard(request.headers);
+    const excused = rejection?.status === 401 && open.has(request.routeOptions.url ?? "");
+    if (!rejection || excused) return done();
+    site.refusals.add(rejection.status === 401 ? "httpWithoutToken" : "httpFromElsewhere");
+    done(new HttpError(rejection.status, rejection.message));
+  });
 }

@@ -4,6 +4,7 @@ import type { Logger } from "../../src/log.js";
 import { codeOf, messageOf } from "../../src/user-error.js";
 import type { Assembly } from "../assemble.js";
 import { endpointOf, type Endpoint } from "./endpoint.js";
+import { Observer } from "./observer.js";
 import type { HttpServer } from "./server.js";
 
 export interface HttpSources {
@@ -19,12 +20,15 @@ export interface HttpSettings {
   http: string | true;
   tokenFile?: string;
   stateDir?: string;
+  /** Whether the snapshot is stored anywhere. By default, whether there is a state folder. */
+  durable?: boolean;
 }
 
 export class HttpService {
   /** Set once it listens. */
   url: string | undefined;
   readonly #endpoint: Endpoint;
+  #observer: Observer | undefined;
   #server: HttpServer | undefined;
 
   /** Throws a UserError for settings that cannot work, before anything has started. */
@@ -36,21 +40,26 @@ export class HttpService {
   }
 
   async listen(): Promise<void> {
-    const { log } = this.sources;
-    const { serve } = await import("./server.js");
+    const { sources, settings } = this;
+    const { clock, log } = sources;
+    // It starts first, since switches connect while the server loads.
+    const observer = (this.#observer = new Observer(() => sources.assembly(), clock, log));
+    const [{ serve }, { Site }] = await Promise.all([import("./server.js"), import("./site.js")]);
     try {
-      this.#server = await serve(this.#endpoint, this.sources);
+      this.#server = await serve(this.#endpoint, new Site(sources, observer, settings));
       this.url = this.#server.url;
       log.info({ url: this.url }, "serving the dashboard and the API");
     } catch (error) {
+      observer.stop();
       // Many programs want port 8080, and a network should not stay down for want of a dashboard.
       const taken = codeOf((error as Error).cause) === "EADDRINUSE";
-      if (!taken || this.settings.http !== true) throw error;
+      if (!taken || settings.http !== true) throw error;
       log.warn({ reason: messageOf(error) }, "going on without HTTP; give --http another address");
     }
   }
 
   async close(): Promise<void> {
+    this.#observer?.stop();
     await this.#server?.close();
   }
 }

@@ -1,0 +1,69 @@
+/** Finds what a request names, in any of the ways that people name it. */
+import { formatIpv4, formatMac } from "../../src/packet/addresses.js";
+import * as scalar from "../../src/files/scalars.js";
+import { didYouMean } from "../../src/suggest.js";
+import type { Fabric } from "../apps/fabric/fabric.js";
+import type { Host, Port } from "../apps/fabric/model.js";
+import { SitePlan } from "../apps/fabric/site-plan.js";
+import type { Assembly } from "../assemble.js";
+import type { Session } from "../core/session.js";
+import { HttpError } from "./http-error.js";
+
+export function switchName({ fabric }: Pick<Assembly, "fabric">, dpid: bigint): string {
+  return (fabric?.plan ?? new SitePlan(undefined)).switchName(dpid);
+}
+
+/** The dpid of a switch, from its name or its dpid. `absent` are others that may be meant. */
+export function findSwitch(
+  assembly: Assembly,
+  text: string,
+  absent: Iterable<bigint> = [],
+): bigint {
+  const present = assembly.fabric?.graph.nodes ?? assembly.controller.switches;
+  const known = [...present.keys(), ...absent];
+  const names = known.map((dpid) => switchName(assembly, dpid));
+  if (names.includes(text)) return known[names.indexOf(text)];
+  const { data: dpid } = scalar.dpid.safeParse(text);
+  if (dpid !== undefined && known.includes(dpid)) return dpid;
+  const cure = didYouMean(text, names) ?? "give a name or a dpid from /api/v1/switches";
+  throw new HttpError(404, `there is no switch "${text}": ${cure}`);
+}
+
+export function findSession(assembly: Assembly, text: string): Session {
+  const session = assembly.controller.switches.get(findSwitch(assembly, text));
+  if (session) return session;
+  throw new HttpError(503, `switch ${text} is disconnected: ask again when it is back`);
+}
+
+export function findPort(assembly: Assembly, at: { switch: string; port: number }): Port {
+  const port = assembly.fabric?.graph.port({
+    dpid: findSwitch(assembly, at.switch),
+    portNo: at.port,
+  });
+  if (port) return port;
+  throw new HttpError(404, `switch ${at.switch} has no port ${at.port}: see /api/v1/ports`);
+}
+
+/** A host that is on the network now, from its name, MAC address or IPv4 address. */
+export function findHost({ hosts }: Fabric, text: string): Host {
+  const { data: mac } = scalar.mac.safeParse(text);
+  const all = [...hosts.all()];
+  const found = all.filter(
+    (host) =>
+      host.mac === mac ||
+      hosts.nameOf(host) === text ||
+      (host.ipv4 !== undefined && formatIpv4(host.ipv4) === text),
+  );
+  if (found.length === 1) return found[0];
+  if (found.length === 0) {
+    const cure = "give a name or an address from /api/v1/hosts";
+    throw new HttpError(404, `no host "${text}" has been heard: ${cure}`);
+  }
+  const macs = found.slice(0, 3).map((host) => formatMac(host.mac));
+  throw new HttpError(409, `several hosts are "${text}": give a MAC, such as ${macs.join(" or ")}`);
+}
+
+/** A MAC address stands for itself, whether or not its host has been heard. */
+export function findMac(fabric: Fabric, text: string): number {
+  return scalar.mac.safeParse(text).data ?? findHost(fabric, text).mac;
+}

@@ -1,0 +1,26 @@
+import { z } from "zod";
+import { describeApi } from "../openapi.js";
+import { route, type Route } from "../route.js";
+import { activityRoutes } from "./activity.js";
+import { monitoringRoutes } from "./monitoring.js";
+import { multicastRoutes } from "./multicast.js";
+import { networkRoutes } from "./network.js";
+import { settingsRoutes } from "./settings.js";
+import { statisticsRoutes } from "./statistics.js";
+
+export const routes: readonly Route[] = [
+  ...networkRoutes,
+  ...multicastRoutes,
+  ...statisticsRoutes,
+  ...settingsRoutes,
+  ...activityRoutes,
+  ...monitoringRoutes,
+  route({
+    name: "describeApi",
+    method: "GET",
+    path: "/api/v1/openapi.json",
+    summary: "This description",
+    returns: z.record(z.string(), z.unknown()),
+    handle: () => describeApi(routes),
+  }),
+];

@@ -1,0 +1,126 @@
+/** What an operator can change in the fabric. */
+import { z } from "zod";
+import * as scalar from "../../../src/files/scalars.js";
+import { formatDpid, formatMac } from "../../../src/packet/addresses.js";
+import { UserError } from "../../../src/user-error.js";
+import type { Fabric } from "../../apps/fabric/fabric.js";
+import { portLabel } from "../../apps/fabric/model.js";
+import type { BlockedHost } from "../../apps/fabric/policy.js";
+import { MAX_LINK_COST } from "../../apps/fabric/settings.js";
+import { HttpError } from "../http-error.js";
+import * as input from "../inputs.js";
+import { findHost, findMac, findPort } from "../lookup.js";
+import { route } from "../route.js";
+import * as schema from "../schemas.js";
+import type { FabricAssembly } from "../site.js";
+import { changeAndStore } from "../store.js";
+import { listed } from "./network.js";
+
+const COST = { minimum: 0.001, maximum: MAX_LINK_COST };
+
+function blockInfos({ policy, plan }: Fabric): schema.BlockInfo[] {
+  return policy.blocks().map(({ dpid, portNo, mac, until }) => ({
+    mac: formatMac(mac),
+    dpid: formatDpid(dpid),
+    switch: plan.switchName(dpid),
+    port: portNo,
+    until: until === Infinity ? undefined : new Date(until).toISOString(),
+  }));
+}
+
+function hostToBlock(
+  apps: FabricAssembly,
+  host: string,
+  name?: string,
+  portNo?: number,
+): BlockedHost {
+  if (name === undefined && portNo === undefined) {
+    const { port, mac } = findHost(apps.fabric, host);
+    return { dpid: port.dpid, portNo: port.portNo, mac };
+  }
+  if (name === undefined || portNo === undefined) {
+    throw new UserError("give both switch and port, or neither");
+  }
+  const port = findPort(apps, { switch: name, port: portNo });
+  if (port.role === "link") {
+    throw new UserError(`${portLabel(port)} faces a switch: block a host on its own port`);
+  }
+  return { dpid: port.dpid, portNo, mac: findMac(apps.fabric, host) };
+}
+
+export const settingsRoutes = [
+  route({
+    name: "listBlocks",
+    method: "GET",
+    path: "/api/v1/blocks",
+    summary: "Blocked hosts",
+    returns: z.array(schema.block),
+    handle: (site) => listed(site, blockInfos),
+  }),
+  route({
+    name: "blockHost",
+    method: "POST",
+    path: "/api/v1/blocks",
+    summary: "Drop what a host sends on its port. For a MAC not yet heard, name the port",
+    body: {
+      host: input.hostName,
+      switch: input.switchName.optional(),
+      port: input.portNumber.optional(),
+      duration: input.written(scalar.duration, "Such as 90s or 2h; no end by default").optional(),
+    },
+    returns: schema.outcome,
+    handle: (site, { host, switch: name, port, duration }) =>
+      changeAndStore(site, (apps) =>
+        apps.fabric.policy.block(hostToBlock(apps, host, name, port), duration),
+      ),
+  }),
+  route({
+    name: "unblockHost",
+    method: "DELETE",
+    path: "/api/v1/blocks/{host}",
+    summary: "Lift a host's blocks, on every port",
+    params: { host: input.hostName },
+    returns: schema.outcome,
+    handle: (site, { host }) =>
+      changeAndStore(site, (apps) => {
+        const { policy } = apps.fabric;
+        const mac = findMac(apps.fabric, host);
+        const blocks = policy.blocks().filter((block) => block.mac === mac);
+        if (blocks.length === 0) {
+          throw new HttpError(404, `${host} is not blocked: see /api/v1/blocks`);
+        }
+        for (const block of blocks) policy.unblock(block);
+      }),
+  }),
+  route({
+    name: "reopenPort",
+    method: "POST",
+    path: "/api/v1/switches/{switch}/ports/{port}/reopen",
+    summary: "Open a port that was shut",
+    params: input.port,
+    returns: schema.outcome,
+    handle: (site, at) =>
+      changeAndStore(site, (apps) => apps.fabric.security.reopen(findPort(apps, at))),
+  }),
+  route({
+    name: "setLinkCost",
+    method: "PUT",
+    path: "/api/v1/links/{switch}/{port}/cost",
+    summary: "Set the cost of a link, named by either end",
+    params: input.port,
+    body: { cost: scalar.number(COST.minimum, COST.maximum).meta({ type: "number", ...COST }) },
+    returns: schema.outcome,
+    handle: (site, { cost, ...at }) =>
+      changeAndStore(site, (apps) => apps.fabric.links.setCost(findPort(apps, at), cost)),
+  }),
+  route({
+    name: "resetLinkCost",
+    method: "DELETE",
+    path: "/api/v1/links/{switch}/{port}/cost",
+    summary: "Return a link to the cost in the config or topology file, or to 1",
+    params: input.port,
+    returns: schema.outcome,
+    handle: (site, at) =>
+      changeAndStore(site, (apps) => apps.fabric.links.setCost(findPort(apps, at), undefined)),
+  }),
+];
