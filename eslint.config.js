@@ -26,7 +26,7 @@ export default defineConfig(
   tseslint.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {
-    files: ["{src,switch,controller,lab,cli,bench}/**/*.ts"],
+    files: ["{src,switch,controller,lab,cli,bench}/**/*.{ts,tsx}"],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {

@@ -14,6 +14,8 @@ import { join } from "node:path";
 import { fail, inProject, readIfPresent, run, say } from "./project.js";
 
 const FOLDERS = JSON.parse(readIfPresent(inProject("tsconfig.json"))).include;
+/** Each tsconfig, and where it notes what it has compiled. The dashboard has the DOM, not Node. */
+const PROJECTS = { ".": "dist/.tsbuildinfo", "controller/web": "dist/.web.tsbuildinfo" };
 const STAMP = inProject("dist/.built");
 
 function filesIn(folder) {
@@ -25,10 +27,10 @@ function filesIn(folder) {
 }
 
 const sources = FOLDERS.flatMap(filesIn);
-const assets = filesIn("controller/web").filter((path) => !path.endsWith(".ts"));
+const assets = filesIn("controller/web").filter((path) => !/\.(tsx?|json)$/.test(path));
 const compiled = sources
-  .filter((path) => /(?<!\.d)\.ts$/.test(path))
-  .flatMap((path) => [".js", ".d.ts"].map((ending) => `dist/${path.slice(0, -3)}${ending}`));
+  .filter((path) => /(?<!\.d)\.tsx?$/.test(path))
+  .flatMap((path) => [".js", ".d.ts"].map((ending) => `dist/${path.replace(/\.tsx?$/, ending)}`));
 const outputs = () => FOLDERS.flatMap((folder) => filesIn(`dist/${folder}`));
 
 function fingerprint() {
@@ -44,7 +46,7 @@ function tidyOutputs() {
   const expected = new Set(compiled);
   for (const path of outputs()) if (!expected.has(path)) rmSync(inProject(path));
   if (!compiled.every((path) => existsSync(inProject(path)))) {
-    rmSync(inProject("dist/.tsbuildinfo"), { force: true });
+    for (const memo of Object.values(PROJECTS)) rmSync(inProject(memo), { force: true });
   }
 }
 
@@ -53,7 +55,10 @@ function compile() {
   say("compiling");
   tidyOutputs();
   const compiler = createRequire(import.meta.url).resolve("typescript/bin/tsc");
-  if (!run([process.execPath, compiler])) fail("the source does not compile: see above");
+  for (const project of Object.keys(PROJECTS)) {
+    if (!run([process.execPath, compiler, "-p", project]))
+      fail("the source does not compile: see above");
+  }
   for (const path of assets) cpSync(inProject(path), inProject(`dist/${path}`));
   chmodSync(inProject("dist/cli/main.js"), 0o755);
   writeFileSync(STAMP, fingerprint());

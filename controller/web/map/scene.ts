@@ -1,0 +1,91 @@
+/** Turns the page's state into the nodes and edges of the map. */
+import { rate } from "../format.js";
+import { linkId, trafficAt } from "../network.js";
+import type { Selection } from "../selection.js";
+import type { View } from "../view.js";
+import { Spotlight, type Attached } from "./spotlight.js";
+
+const LONGEST_LABEL = 16;
+const MOST_HOSTS_DRAWN = 1_000;
+/** Probes alone make a few kbit/s, so a link below this counts as idle. */
+const IDLE_BITS_PER_SECOND = 20_000;
+/** Each of a link's four weights stands for this many times the traffic of the one before. */
+const LOAD_STEP = 25;
+const MOST_LINKS_WITH_RATES = 40;
+
+export interface Item {
+  data: {
+    id: string;
+    label: string;
+    /** What a click chooses. */
+    kind?: Selection["kind"];
+    width?: number;
+    source?: string;
+    target?: string;
+  };
+  classes: string[];
+}
+
+export interface Scene {
+  switches: Item[];
+  /** By the dpid of their switch. */
+  hosts: Map<string, Item[]>;
+  edges: Item[];
+}
+
+const present = (...names: (string | false | undefined)[]): string[] =>
+  names.filter((name) => typeof name === "string");
+
+function labelled(name: string): { label: string; width: number } {
+  const label = name.length > LONGEST_LABEL ? `${name.slice(0, LONGEST_LABEL - 1)}…` : name;
+  return { label, width: Math.max(30, 11 + 7 * label.length) };
+}
+
+function loadClass(traffic: number): string | false {
+  const steps = Math.log(traffic / IDLE_BITS_PER_SECOND) / Math.log(LOAD_STEP);
+  return steps >= 0 && `load${Math.min(3, Math.floor(steps))}`;
+}
+
+export function sceneOf(view: View, withHosts: boolean): Scene {
+  const { network, load, selection } = view;
+  const spotlight = new Spotlight(view);
+  const otherwise = selection?.kind === "group" ? ["dim"] : [];
+  const rolesOf = (id: string): Iterable<string> => spotlight.roles.get(id) ?? otherwise;
+  const drawn = new Set(network.switches.map(({ dpid }) => dpid));
+  const blocked = new Set(network.blocks.map(({ mac }) => mac));
+
+  const switches = network.switches.map(({ dpid: id, name, connected }): Item => {
+    const classes = present("switch", !connected && "failed", ...rolesOf(id));
+    return { data: { id, kind: "switch", ...labelled(name) }, classes };
+  });
+  const links = network.links.filter(({ a, b }) => drawn.has(a.dpid) && drawn.has(b.dpid));
+  const edges = links.map(({ a, b, up, damped }): Item => {
+    const id = linkId(a, b);
+    const traffic = up ? Math.max(trafficAt(load, a), trafficAt(load, b)) : 0;
+    const hasRoom = links.length <= MOST_LINKS_WITH_RATES || id === selection?.id;
+    const busy = hasRoom && traffic >= IDLE_BITS_PER_SECOND ? rate(traffic) : "";
+    return {
+      data: { id, kind: "link", source: a.dpid, target: b.dpid, label: up ? busy : "✕" },
+      classes: present(loadClass(traffic), damped && "damped", !up && "failed", ...rolesOf(id)),
+    };
+  });
+  const hosts = new Map<string, Item[]>();
+  for (const { id, name, at } of attachedOf(view, spotlight, withHosts)) {
+    if (!drawn.has(at.dpid)) continue;
+    const roles = present(blocked.has(id) && "cutOff", ...rolesOf(id));
+    const kind = id.includes("@") ? undefined : "host";
+    const host: Item = { data: { id, kind, ...labelled(name) }, classes: ["host", ...roles] };
+    hosts.set(at.dpid, [...(hosts.get(at.dpid) ?? []), host]);
+    edges.push({
+      data: { id: `${id}>${at.dpid}`, source: id, target: at.dpid, label: "" },
+      classes: present("cable", loadClass(trafficAt(load, at)), ...roles),
+    });
+  }
+  return { switches, hosts, edges };
+}
+
+function attachedOf({ network }: View, spotlight: Spotlight, withHosts: boolean): Attached[] {
+  const hosts = withHosts ? network.hosts.map((at) => ({ id: at.mac, name: at.name, at })) : [];
+  const unique = new Map([...spotlight.attached, ...hosts].map((each) => [each.id, each]));
+  return [...unique.values()].slice(0, MOST_HOSTS_DRAWN).sort((a, b) => a.at.port - b.at.port);
+}

@@ -1,0 +1,68 @@
+/** What lights up on the map for the thing that is chosen. */
+import type { End, Hop } from "../../api/schemas.js";
+import { linkId, portId } from "../network.js";
+import type { View } from "../view.js";
+
+/** Something on a port: a host by its MAC address, or else a static member or a router. */
+export interface Attached {
+  id: string;
+  name: string;
+  at: End;
+}
+
+export class Spotlight {
+  /** The parts that each element plays, by its id. */
+  readonly roles = new Map<string, Set<string>>();
+  /** What must be drawn, even while hosts are hidden. */
+  readonly attached: Attached[] = [];
+
+  constructor(view: View) {
+    const { selection, network } = view;
+    if (!selection) return;
+    const { kind, id } = selection;
+    if (kind === "group") this.#group(view, id);
+    else this.#cast(id, "chosen");
+    for (const { mac, name, ...at } of network.hosts) {
+      if (mac === id || at.dpid === id) this.attached.push({ id: mac, name, at });
+    }
+    const link = network.links.find(({ a, b }) => linkId(a, b) === id);
+    for (const hop of link?.bypass ?? []) this.#hop(hop, "bypass");
+  }
+
+  #group({ network, trees = [] }: View, address: string): void {
+    const cutOff = new Set(trees.flatMap((tree) => tree.cutOff.map(portId)));
+    const { members = [], routers = [] } =
+      network.groups.find(({ group }) => group === address) ?? {};
+    const receivers = [
+      ...members.map((at) => ({ id: at.host, name: at.name ?? (at.static ? "static" : "?"), at })),
+      ...routers.map((at) => ({ id: undefined, name: "router", at })),
+    ];
+    for (const { name, at, id = `${name}@${portId(at)}` } of receivers) {
+      this.#attach({ id, name, at }, cutOff.has(portId(at)) ? "cutOff" : "member");
+    }
+    for (const { host, name, entry, hops } of trees) {
+      this.#attach({ id: host, name, at: entry }, "source");
+      for (const hop of hops) {
+        this.#hop(hop, "tree");
+        for (const detour of hop.bypass ?? []) this.#hop(detour, "bypass");
+      }
+    }
+  }
+
+  #attach(attached: Attached, role: string): void {
+    this.attached.push(attached);
+    this.#cast(attached.id, role);
+    this.#cast(attached.at.dpid, role === "cutOff" ? "stranded" : "tree");
+  }
+
+  #hop({ from, to }: Hop, role: "tree" | "bypass"): void {
+    for (const id of [linkId(from, to), from.dpid, to.dpid]) this.#cast(id, role);
+    if (role !== "tree") return;
+    const forwards = from.dpid === to.dpid ? from.port < to.port : from.dpid < to.dpid;
+    this.#cast(linkId(from, to), forwards ? "forwards" : "backwards");
+  }
+
+  #cast(id: string, role: string): void {
+    this.roles.set(id, (this.roles.get(id) ?? new Set<string>()).add(role));
+  }
+}

@@ -1,0 +1,102 @@
+import type { JSX } from "preact";
+import type { MemberInfo, TreeInfo } from "../../api/schemas.js";
+import { portLabel, time } from "../format.js";
+import { linkId, portId } from "../network.js";
+import { Bypass, Empty, LinkTo, PortLink, Table, Tag, useSome } from "../widgets.js";
+import { Panel, type PanelProps } from "./panel.js";
+
+export function GroupPanel({ id, network, trees }: PanelProps): JSX.Element {
+  const { members = [], routers = [] } = network.groups.find(({ group }) => group === id) ?? {};
+  const [someMembers, moreMembers] = useSome(members, 100);
+  const [someTrees, moreTrees] = useSome(trees ?? [], 10);
+  const cutOff = new Set(trees?.flatMap((tree) => tree.cutOff.map(portId)));
+  return (
+    <Panel kind="Group" title={id}>
+      {members.length + routers.length === 0 ? (
+        <Empty>Nobody has joined, so any stream is dropped at its first switch.</Empty>
+      ) : (
+        <Table headings={["Member", "Port", "Wants", "#Since"]}>
+          {someMembers.map((member) => (
+            <Member {...member} cutOff={cutOff.has(portId(member))} />
+          ))}
+          {routers.map((router) => (
+            <tr>
+              <td>router</td>
+              <td colSpan={3}>
+                <PortLink at={router} />
+              </td>
+            </tr>
+          ))}
+        </Table>
+      )}
+      {moreMembers}
+      {trees?.length === 0 && <Empty>Nobody is sending to this group.</Empty>}
+      {someTrees.map((tree) => (
+        <Tree key={tree.source} {...tree} />
+      ))}
+      {moreTrees}
+    </Panel>
+  );
+}
+
+function wishOf({ mode, sources }: MemberInfo): string {
+  if (mode === "include") return sources.join(", ");
+  return sources.length === 0 ? "any source" : `all but ${sources.join(", ")}`;
+}
+
+function Member(member: MemberInfo & { cutOff: boolean }): JSX.Element {
+  return (
+    <tr>
+      <td>
+        {member.host === undefined ? (
+          <Tag tone="quiet">{member.static ? "static" : "unknown"}</Tag>
+        ) : (
+          <LinkTo kind="host" id={member.host}>
+            {member.name}
+          </LinkTo>
+        )}{" "}
+        {member.cutOff && <Tag tone="bad">cut off</Tag>}
+      </td>
+      <td>
+        <PortLink at={member} />
+      </td>
+      <td title={member.protocol}>{wishOf(member)}</td>
+      <td class="number">{time(member.since)}</td>
+    </tr>
+  );
+}
+
+function Tree({ source, host, name, entry, hops, denied }: TreeInfo): JSX.Element {
+  return (
+    <>
+      <h3>
+        <span class="dot source" /> From{" "}
+        <LinkTo kind="host" id={host}>
+          {name}
+        </LinkTo>{" "}
+        <span class="quiet">
+          {name !== source && source} on {portLabel(entry)}
+        </span>{" "}
+        {denied && <Tag tone="bad">not allowed to send</Tag>}
+      </h3>
+      {hops.length === 0 ? (
+        <Empty>The stream crosses no link.</Empty>
+      ) : (
+        <Table headings={["Hop", "If it fails"]}>
+          {hops.map(({ from, to, bypass }) => (
+            <tr key={linkId(from, to)}>
+              <td class="whole">
+                <LinkTo kind="link" id={linkId(from, to)}>
+                  {portLabel(from)} → {portLabel(to)}
+                </LinkTo>
+              </td>
+              <td>
+                <Bypass hops={bypass} />
+              </td>
+            </tr>
+          ))}
+        </Table>
+      )}
+    </>
+  );
+}

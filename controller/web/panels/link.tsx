@@ -1,0 +1,45 @@
+import type { JSX } from "preact";
+import type { End } from "../../api/schemas.js";
+import { portLabel, rate } from "../format.js";
+import { linkId, portId } from "../network.js";
+import { Bypass, Facts, Tag, useChange, valueOnSubmit } from "../widgets.js";
+import { Gone, Panel, type PanelProps } from "./panel.js";
+
+export function LinkPanel({ id, network, load }: PanelProps): JSX.Element {
+  const [change, remark] = useChange();
+  const link = network.links.find(({ a, b }) => linkId(a, b) === id);
+  if (!link) return <Gone kind="Link" />;
+  const { a, b, up, cost } = link;
+  const path = `links/${a.dpid}/${a.port}/cost`;
+  const sent = (from: End): string => {
+    const rates = load.get(portId(from));
+    return rates ? rate(rates.txBitsPerSecond) : "–";
+  };
+  const tags = [
+    <Tag tone={up ? "good" : "bad"}>{up ? "up" : "failed"}</Tag>,
+    link.damped && <Tag tone="warn">flapping</Tag>,
+  ];
+  return (
+    <Panel kind="Link" title={`${portLabel(a)} – ${portLabel(b)}`} tags={tags}>
+      <Facts
+        of={{
+          [`From ${portLabel(a)}`]: sent(a),
+          [`From ${portLabel(b)}`]: sent(b),
+          "If it fails": up ? <Bypass hops={link.bypass} /> : undefined,
+          Broadcasts: link.onBroadcastTree ? "cross it" : "go another way",
+          MTU: link.mtuTooSmall ? "too small for full-size frames on a bypass" : undefined,
+        }}
+      />
+      <form class="inline" onSubmit={valueOnSubmit((text) => change("PUT", path, { cost: text }))}>
+        <label>
+          Cost <input key={cost} inputMode="decimal" size={8} required defaultValue={`${cost}`} />
+        </label>
+        <button type="submit">Set</button>
+        <button type="button" onClick={() => change("DELETE", path)}>
+          Reset
+        </button>
+      </form>
+      {remark}
+    </Panel>
+  );
+}

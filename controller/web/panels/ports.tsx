@@ -1,0 +1,79 @@
+import type { JSX } from "preact";
+import type { CountedPort } from "../../api/schemas.js";
+import { count, portLabel, rate } from "../format.js";
+import { useResource } from "../hooks.js";
+import { linkId, portId, type Network } from "../network.js";
+import { Empty, LinkTo, Table, Tag, useChange } from "../widgets.js";
+import type { PanelProps } from "./panel.js";
+
+export function Ports({ id, network, load }: PanelProps): JSX.Element {
+  const [change, remark] = useChange();
+  const { data: ports, error } = useResource<CountedPort[]>(`switches/${id}/ports`, load);
+  if (error !== undefined || !ports) return <Empty>{error ?? "Reading…"}</Empty>;
+  if (ports.length === 0) return <Empty>It has no ports.</Empty>;
+  const reopen = ({ port }: CountedPort): void =>
+    change("POST", `switches/${id}/ports/${port}/reopen`);
+  return (
+    <>
+      <Table headings={["Port", "Faces", "#In", "#Out"]}>
+        {ports.map((port) => (
+          <tr key={port.port}>
+            <td>
+              {port.port}
+              <small class="below">{port.name}</small>
+            </td>
+            <td>
+              <Faces port={port} network={network} />{" "}
+              {port.role === "shut" && (
+                <button type="button" onClick={() => reopen(port)}>
+                  Reopen
+                </button>
+              )}
+            </td>
+            <Traffic {...port.rx} now={load.get(portId(port))?.rxBitsPerSecond} />
+            <Traffic {...port.tx} now={load.get(portId(port))?.txBitsPerSecond} />
+          </tr>
+        ))}
+      </Table>
+      {remark}
+    </>
+  );
+}
+
+function Faces({ port, network }: { port: CountedPort; network: Network }): JSX.Element {
+  const here = portId(port);
+  const link = network.links.find(({ a, b }) => portId(a) === here || portId(b) === here);
+  if (link) {
+    return (
+      <>
+        <LinkTo kind="link" id={linkId(link.a, link.b)}>
+          {portLabel(portId(link.a) === here ? link.b : link.a)}
+        </LinkTo>{" "}
+        {link.up || <Tag tone="bad">failed</Tag>}
+      </>
+    );
+  }
+  if (port.role === "shut") return <Tag tone="bad">shut</Tag>;
+  if (!port.up) return <Tag tone="quiet">down</Tag>;
+  const hosts = network.hosts.filter((host) => portId(host) === here);
+  if (hosts.length === 1) {
+    return (
+      <LinkTo kind="host" id={hosts[0].mac}>
+        {hosts[0].name}
+      </LinkTo>
+    );
+  }
+  const faces = port.role === "edge" ? `${hosts.length || "no"} hosts` : (port.role ?? "up");
+  return <span class="quiet">{faces}</span>;
+}
+
+function Traffic(props: CountedPort["rx"] & { now: number | undefined }): JSX.Element {
+  const lost = (props.dropped ?? 0) + (props.errors ?? 0);
+  return (
+    <td class="number">
+      {props.now === undefined ? "–" : rate(props.now)}
+      <small class="below">{count(props.packets)} packets</small>
+      {lost > 0 && <small class="below warn">{count(lost)} lost</small>}
+    </td>
+  );
+}

@@ -1,0 +1,45 @@
+import type { JSX, TargetedKeyboardEvent } from "preact";
+import { useState } from "preact/hooks";
+import { Tag } from "../widgets.js";
+import { Gone, Panel, type PanelProps } from "./panel.js";
+import { Ports } from "./ports.js";
+import { Flows, Groups, Meters } from "./rules.js";
+
+const TABS = Object.entries({ Ports, Flows, Groups, Meters });
+
+export function SwitchPanel(props: PanelProps): JSX.Element {
+  const [tab, setTab] = useState(0);
+  const sw = props.network.switches.find(({ dpid }) => dpid === props.id);
+  if (!sw) return <Gone kind="Switch" />;
+  const onArrow = (event: TargetedKeyboardEvent<HTMLElement>): void => {
+    const step = { ArrowRight: 1, ArrowLeft: TABS.length - 1 }[event.key];
+    if (step === undefined) return;
+    const next = (tab + step) % TABS.length;
+    setTab(next);
+    event.currentTarget.querySelectorAll("button")[next].focus();
+  };
+  const [title, Contents] = TABS[tab];
+  const about = [sw.dpid, sw.manufacturer, sw.hardware, sw.software].filter(Boolean);
+  return (
+    <Panel kind="Switch" title={sw.name} tags={sw.connected || <Tag tone="bad">disconnected</Tag>}>
+      <p class="about quiet">{about.join(" · ")}</p>
+      <div role="tablist" onKeyDown={onArrow}>
+        {TABS.map(([name], index) => (
+          <button
+            key={name}
+            type="button"
+            role="tab"
+            aria-selected={index === tab}
+            tabIndex={index === tab ? 0 : -1}
+            onClick={() => setTab(index)}
+          >
+            {name}
+          </button>
+        ))}
+      </div>
+      <div role="tabpanel" aria-label={title}>
+        <Contents {...props} />
+      </div>
+    </Panel>
+  );
+}
