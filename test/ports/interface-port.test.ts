@@ -12,7 +12,7 @@ describeWith(["namespaces", "iproute2", "iputils-ping", "python3"], "an interfac
     core = network.core;
     [h1, h2] = await addNumberedHosts(network, 2, { ipv6: true });
     await network.addCables([
-      { ends: ["trunk1", "trunk2"], mtu: 1504 },
+      { ends: ["idle", "idle-peer"] },
       { ends: ["near", "far"], mtu: 9000 },
     ]);
   });
@@ -36,10 +36,16 @@ describeWith(["namespaces", "iproute2", "iputils-ping", "python3"], "an interfac
     },
   );
 
-  test("moves the offloads with a tag that is pushed, stripped by the kernel and popped", async () => {
-    const repeater = await startRepeater(core, ["p1", "trunk1", "trunk2", "p2"]);
+  test.each([
+    ["0x88a80007", 1504],
+    ["0x81000007", 1500],
+  ])("moves the offloads with tag %s, over a link of MTU %i", async (TAG, mtu) => {
+    const ends = [`trunk${mtu}a`, `trunk${mtu}b`] as const;
+    await network.addCables([{ ends, mtu }]);
+    const repeater = await startRepeater(core, ["p1", ...ends, "p2"], { TAG });
     await repeater.ask("mode", "tag");
     await carriesEverything();
+    await h1.run("ping -c 8 -l 8 -w 40 -M do -s 1472 10.0.0.2");
     expect(await repeater.state(2)).toMatchObject({ cramped: 0 });
   });
 
@@ -60,7 +66,7 @@ describeWith(["namespaces", "iproute2", "iputils-ping", "python3"], "an interfac
   });
 
   test("puts back the outer tag with its own TPID, and never reads its own output", async () => {
-    const repeater = await startRepeater(core, ["near", "trunk1", "far"]);
+    const repeater = await startRepeater(core, ["near", "idle", "far"]);
     for (const tags of ["", "8100a00b", "81000000", "88a80007", "88a800078100000b"]) {
       const frame = strayFrame(72, tags);
       await repeater.ask("send", 0, frame);
@@ -70,7 +76,7 @@ describeWith(["namespaces", "iproute2", "iputils-ping", "python3"], "an interfac
   });
 
   test("accounts for every frame when its ring overflows, and keeps working", async () => {
-    const repeater = await startRepeater(core, ["near", "trunk1", "far"]);
+    const repeater = await startRepeater(core, ["near", "idle", "far"]);
     // The sender shares the receiver's thread, so nothing is read until all are sent.
     await repeater.ask("send", 0, strayFrame(9000), 20);
     await repeater.ask("send", 0, strayFrame(), 5000);
@@ -82,7 +88,7 @@ describeWith(["namespaces", "iproute2", "iputils-ping", "python3"], "an interfac
   });
 
   test("keeps small and large frames in order, across the rings and the ways round them", async () => {
-    const repeater = await startRepeater(core, ["near", "trunk1", "far"]);
+    const repeater = await startRepeater(core, ["near", "idle", "far"]);
     const lengths = Array.from({ length: 300 }, (_, n) => (n % 150 === 140 ? 5000 + n : 60 + n));
     for (const round of [1, 2, 3]) {
       await repeater.ask("sendLengths", 0, strayFrame(), lengths);

@@ -23,14 +23,14 @@ const forwarders = {
   borrow: (frame, out) => out.send(frame, true),
   copy: (frame, out) => out.send(frame, false),
   finish: (frame, out) => finishOffloads(frame, (finished) => out.send(finished, false)),
-  /** Frames wear an 802.1ad tag on the ports whose names begin with "trunk". */
+  /** Frames wear the tag in $TAG on the ports whose names begin with "trunk". */
   tag(frame, out) {
     const growth = out.name.startsWith("trunk") ? 4 : -4;
     frame.bytes.copyWithin(frame.start - growth, frame.start, frame.start + 12);
     frame.start -= growth;
     frame.length += growth;
     if (frame.checksumStart) frame.checksumStart += growth;
-    if (growth > 0) frame.view.setUint32(frame.start + 12, 0x88a8_0007);
+    if (growth > 0) frame.view.setUint32(frame.start + 12, Number(process.env.TAG));
     out.send(frame, true);
   },
 };
