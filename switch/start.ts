@@ -13,6 +13,7 @@ import type { InitialFlows } from "./initial-flows.js";
 import { loadBackend } from "./load-backend.js";
 import { type OpenPort, PortSet } from "./port-set.js";
 import type { PortSettings } from "./port-settings.js";
+import { Spinner } from "./ports/spinner.js";
 
 /** The flags of `banyan switch`, which docs/switch.md describes. */
 export interface SwitchOptions extends TlsFiles {
@@ -86,7 +87,8 @@ async function assemble(options: SwitchOptions, log: Logger, cleanups: Cleanups)
   const backend = await createBackend(options.backend, { clock, log });
   const standalone = options.failMode === "standalone" ? new Standalone(backend) : undefined;
 
-  const ports = new PortSet(backend, { clock, log, busyPoll });
+  const spinner = busyPoll ? new Spinner(clock) : undefined;
+  const ports = new PortSet(backend, { clock, log, spinner });
   cleanups.push(() => ports.close());
   const opened = await ports.open(options.ports ?? []);
   const dpid = options.dpid ?? defaultDpid(opened);

@@ -3,6 +3,7 @@ import { parseDpid } from "../../src/packet/addresses.js";
 import { FAIL_MODES } from "../../switch/agent/fail-mode.js";
 import type { SwitchConfig } from "../../switch/config.js";
 import { parsePortSettings } from "../../switch/port-settings.js";
+import { optimiseEagerly } from "../eager-jit.js";
 import { logLevelOption } from "../log-level.js";
 import { runUntilSignal } from "../run-until-signal.js";
 import { tlsOptions } from "../tls-options.js";
@@ -62,6 +63,7 @@ export const switchCommand: CommandModule<object, Flags> = {
   handler: (flags) =>
     runUntilSignal(async () => {
       const { logLevel, ...settings } = { ...(await fromFile(flags.config)), ...fromFlags(flags) };
+      if (settings.busyPoll) optimiseEagerly();
       const [{ createLogger }, { startSwitch }] = await Promise.all([
         import("../../src/logger.js"),
         import("../../switch/start.js"),

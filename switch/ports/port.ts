@@ -1,6 +1,7 @@
 import type { Clock } from "../../src/clock.js";
 import type { Logger } from "../../src/log.js";
 import type { Frame } from "../../src/packet/frame.js";
+import type { Spinner } from "./spinner.js";
 
 export interface LinkStatus {
   /** False while the interface does not exist. */
@@ -52,6 +53,6 @@ export interface Port {
 export interface PortOptions {
   clock: Clock;
   log: Logger;
-  /** Never sleep between frames: the least latency, for a whole core. */
-  busyPoll?: boolean;
+  /** Given to ports that should never sleep: the least latency, for a whole core. */
+  spinner?: Spinner;
 }

@@ -7,8 +7,10 @@ import { silentLogger } from "../../dist/src/log.js";
 import { Frame, HEADROOM } from "../../dist/src/packet/frame.js";
 import { finishOffloads } from "../../dist/src/packet/offload.js";
 import { openPort } from "../../dist/switch/ports/open-port.js";
+import { Spinner } from "../../dist/switch/ports/spinner.js";
 
-const options = { clock: systemClock, log: silentLogger, busyPoll: "BUSY_POLL" in process.env };
+const spinner = process.env.BUSY_POLL && new Spinner(systemClock);
+const options = { clock: systemClock, log: silentLogger, spinner };
 const opening = process.argv.slice(2).map((spec) => openPort(spec, options));
 const ports = await Promise.all(opening).catch((error) => {
   console.error(`${error.name}: ${error.message}`);

@@ -7,6 +7,7 @@ import type { Clock } from "../../../src/clock.js";
 import type { Addon, Watcher } from "../../native/addon.js";
 import { ROUND_MS } from "../limits.js";
 import type { PortHost, PortOptions } from "../port.js";
+import type { Spinner } from "../spinner.js";
 
 /** Frames closer than this start the polling, and a longer pause ends it. */
 const DENSE_TRAFFIC_MS = 0.05;
@@ -15,7 +16,7 @@ export class Poller {
   readonly #addon: Addon;
   readonly #host: PortHost;
   readonly #clock: Clock;
-  readonly #patience: number;
+  readonly #spinner: Spinner | undefined;
   readonly #watcher: Watcher;
   #lastTraffic = -Infinity;
   #stopped = false;
@@ -25,13 +26,14 @@ export class Poller {
     addon: Addon,
     fd: number,
     host: PortHost,
-    { clock, busyPoll }: PortOptions,
+    { clock, spinner }: PortOptions,
     recover: () => boolean,
   ) {
     this.#addon = addon;
     this.#host = host;
     this.#clock = clock;
-    this.#patience = busyPoll ? Infinity : DENSE_TRAFFIC_MS;
+    this.#spinner = spinner;
+    spinner?.add(host);
     this.#watcher = addon.watch(fd, (failed) => {
       if (failed) addon.setWatching(this.#watcher, recover());
       else this.#wake();
@@ -40,11 +42,12 @@ export class Poller {
 
   stop(): void {
     this.#stopped = true;
+    this.#spinner?.remove(this.#host);
     this.#addon.unwatch(this.#watcher);
   }
 
   #wake(): void {
-    const isDense = this.#clock.now() - this.#lastTraffic <= this.#patience;
+    const isDense = this.#clock.now() - this.#lastTraffic <= DENSE_TRAFFIC_MS;
     this.#serveRound();
     if (!isDense) return;
     this.#addon.setWatching(this.#watcher, false);
@@ -54,7 +57,7 @@ export class Poller {
   readonly #poll = (): void => {
     this.#serveRound();
     if (this.#stopped) return;
-    if (this.#clock.now() - this.#lastTraffic <= this.#patience) this.#clock.soon(this.#poll);
+    if (this.#clock.now() - this.#lastTraffic <= DENSE_TRAFFIC_MS) this.#clock.soon(this.#poll);
     else this.#addon.setWatching(this.#watcher, true);
   };
 
