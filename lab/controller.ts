@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { get, type IncomingMessage } from "node:http";
 import { text } from "node:stream/consumers";
 import type { HostView, LinkView, SwitchView } from "../controller/apps/fabric/views.js";
+import type { GroupView, TreeView } from "../controller/apps/multicast/views.js";
 import { messageOf, UserError } from "../src/user-error.js";
 import type { Network } from "./network/network.js";
 import { banyan } from "./programs/index.js";
@@ -14,6 +15,8 @@ interface Views {
   switches: SwitchView[];
   links: LinkView[];
   hosts: HostView[];
+  groups: GroupView[];
+  trees: TreeView[];
 }
 
 /** A `banyan controller` inside the lab. Its state folder outlives a restart. */

@@ -7,6 +7,13 @@ import { Relay } from "./network/relay.js";
 
 const CONNECT_TIMEOUT_MS = 3_000;
 
+export function destinationOf(name: string): NetConnectOpts {
+  const address = parseActiveAddress(name);
+  if (address.scheme === "unix") return { path: address.path };
+  if (address.scheme === "tcp") return { host: address.host, port: address.port };
+  throw new UserError(`the lab's switches have no keys for ${name}: use tcp: or unix:`);
+}
+
 /** A controller that the user runs. Its address means what it means outside the lab. */
 export class ExternalController {
   private constructor(
@@ -16,14 +23,7 @@ export class ExternalController {
   ) {}
 
   static async open(inside: Namespace, name: string): Promise<ExternalController> {
-    const address = parseActiveAddress(name);
-    if (address.scheme === "ssl") {
-      throw new UserError(`the lab's switches have no keys for ${name}: use tcp: or unix:`);
-    }
-    const destination =
-      address.scheme === "unix"
-        ? { path: address.path }
-        : { host: address.host, port: address.port };
+    const destination = destinationOf(name);
     return new ExternalController(name, destination, await Relay.fromInside(inside, destination));
   }
 

@@ -3,7 +3,7 @@ import { didYouMean } from "../src/suggest.js";
 import { formatTopology, loadTopology, type Topology } from "../src/topology/index.js";
 import { UserError } from "../src/user-error.js";
 import { LabController } from "./controller.js";
-import { ExternalController } from "./external-controller.js";
+import { destinationOf, ExternalController } from "./external-controller.js";
 import { Host } from "./host.js";
 import { MAX_HOSTS, MAX_SWITCHES } from "./limits.js";
 import { Network } from "./network/network.js";
@@ -39,6 +39,7 @@ export class Lab {
   readonly externalControllers: ExternalController[] = [];
   readonly switches: Switches;
   private readonly cut = new Set<string>();
+  private closed = false;
   private dashboard?: Promise<Relay>;
 
   private constructor(
@@ -66,10 +67,7 @@ export class Lab {
   static async build(options: LabOptions): Promise<Lab> {
     const topology =
       typeof options.topology === "string" ? loadTopology(options.topology) : options.topology;
-    if (topology.switches.length > MAX_SWITCHES || topology.hosts.length > MAX_HOSTS) {
-      const most = `${MAX_SWITCHES} switches and ${MAX_HOSTS} hosts`;
-      throw new UserError(`${topology.name} is too large: a lab holds up to ${most}`);
-    }
+    checkPlan(topology, options.externalControllers);
     const lab = new Lab(topology, options.network ?? (await Network.create()), options);
     await lab.closingOnFailure(() => lab.assemble());
     return lab;
@@ -127,6 +125,7 @@ export class Lab {
   async ready(options?: WaitOptions): Promise<void> {
     let missing: string | undefined;
     const isReady = async (): Promise<boolean> => {
+      if (this.closed) throw new UserError("the lab was closed before it was ready");
       const before = missing;
       missing = await whatIsMissing(this);
       if (missing && missing !== before) this.options.onProgress?.(`waiting for ${missing}`);
@@ -143,6 +142,7 @@ export class Lab {
   }
 
   async close(): Promise<void> {
+    this.closed = true;
     for (const host of this.hosts) host.stopTraffic();
     for (const controller of this.externalControllers) controller.close();
     (await this.dashboard)?.close();
@@ -194,6 +194,15 @@ export class Lab {
       throw error;
     }
   }
+}
+
+/** Refuses what no lab could run, before anything is built. */
+export function checkPlan(topology: Topology, externalControllers: readonly string[] = []): void {
+  if (topology.switches.length > MAX_SWITCHES || topology.hosts.length > MAX_HOSTS) {
+    const most = `${MAX_SWITCHES} switches and ${MAX_HOSTS} hosts`;
+    throw new UserError(`${topology.name} is too large: a lab holds up to ${most}`);
+  }
+  for (const address of externalControllers) destinationOf(address);
 }
 
 function named<Node extends { name: string }>(kind: string, nodes: Node[], name: string): Node {

@@ -35,8 +35,10 @@ async function missingAt(
     if (!view) return "the switches to connect";
     for (const { port, role } of view.ports) roles.set(ports.get(port) ?? "", role);
   }
-  if (!linksAgree(lab, roles)) return "the controller to find the links";
-  if (!edgesAgree(lab, roles)) return "the hosts' ports to open";
+  // Only the fabric gives ports roles. Other apps are ready once their flows are in.
+  const runsFabric = [...roles.values()].some(Boolean);
+  if (runsFabric && !linksAgree(lab, roles)) return "the controller to find the links";
+  if (runsFabric && !edgesAgree(lab, roles)) return "the hosts' ports to open";
   return [...connected.values()].every(({ synced }) => synced) ? undefined : "the flows";
 }
 

@@ -6,9 +6,10 @@ import { loadTopology, type Topology } from "../src/topology/index.js";
 import { UserError } from "../src/user-error.js";
 import { checkMulticast } from "./checks/multicast.js";
 import { pingAll } from "./checks/pingall.js";
+import { describeSize } from "./describe.js";
 import { runInForeground, type Foreground } from "./foreground.js";
-import { Lab } from "./lab.js";
-import { chooseTopology, DEFAULT_TOPOLOGY, describeSize } from "./shell/menu.js";
+import { checkPlan, Lab } from "./lab.js";
+import { chooseTopology, DEFAULT_TOPOLOGY } from "./shell/menu.js";
 import { runPrompt } from "./shell/prompt.js";
 import { Shell } from "./shell/shell.js";
 import type { SwitchKind } from "./switches.js";
@@ -37,6 +38,7 @@ export async function runSession(options: SessionOptions): Promise<void> {
   const script = options.script === undefined ? undefined : readTextFile(options.script);
   const topology = await findTopology(options.topology);
   if (!topology) return;
+  checkPlan(topology, options.controllers);
   await runInForeground(async (foreground) => {
     const lab = await start(topology, options, foreground);
     if (options.test === "multicast")

@@ -1,4 +1,5 @@
 import { parseArgs } from "node:util";
+import { formatIp, parseGroupAddress } from "../../src/packet/ip.js";
 import { messageOf, UserError } from "../../src/user-error.js";
 import type { Lab } from "../lab.js";
 
@@ -78,4 +79,9 @@ export function readChoice<Word extends string>(text: string, choices: readonly 
 export function readWhole(name: string, text: string, least: number, most: number): number {
   if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
   throw new UserError(`${name} must be a whole number from ${least} to ${most}, not "${text}"`);
+}
+
+/** A multicast address, in the spelling that the controller uses too. */
+export function readGroup(text: string): string {
+  return formatIp(parseGroupAddress(text));
 }

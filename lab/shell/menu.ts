@@ -2,16 +2,9 @@ import { createInterface } from "node:readline";
 import { bundledTopologies, generatorExamples, loadTopology } from "../../src/topology/index.js";
 import type { Topology } from "../../src/topology/index.js";
 import { UserError } from "../../src/user-error.js";
+import { describeSize } from "../describe.js";
 
 export const DEFAULT_TOPOLOGY = "ring:4";
-
-export function count(number: number, one: string, many = `${one}s`): string {
-  return `${number} ${number === 1 ? one : many}`;
-}
-
-export function describeSize({ switches, hosts }: Topology): string {
-  return `${count(switches.length, "switch", "switches")}, ${count(hosts.length, "host")}`;
-}
 
 /** Asks which topology to start. Undefined if the user leaves instead. */
 export async function chooseTopology(

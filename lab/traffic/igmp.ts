@@ -1,6 +1,7 @@
 /** IGMP messages as a host or a querier sends them (RFC 1112, 2236 and 3376). No I/O. */
 import { parseIpv4 } from "../../src/packet/addresses.js";
 import { internetChecksum } from "../../src/packet/checksum.js";
+import { IgmpType } from "../../src/packet/igmp.js";
 import { UserError } from "../../src/user-error.js";
 
 export const IGMP_KINDS = ["report", "leave", "query"] as const;
@@ -16,7 +17,6 @@ const ALL_HOSTS = "224.0.0.1";
 const ALL_ROUTERS = "224.0.0.2";
 const ALL_V3_ROUTERS = "224.0.0.22";
 
-const Type = { query: 0x11, v1Report: 0x12, v2Report: 0x16, leave: 0x17, v3Report: 0x22 };
 const Change = { toInclude: 3, toExclude: 4 };
 const ONE_SECOND = 10;
 /** Robustness 2, a query every 125 s, and no sources. */
@@ -37,14 +37,15 @@ function layOut({ kind, version, group }: IgmpProbe): Layout {
   const address = group === undefined ? 0 : parseIpv4(group);
   if (kind === "query") {
     const tail = version === 3 ? [V3_QUERY_TAIL] : [];
-    return [group ?? ALL_HOSTS, Type.query, version === 1 ? 0 : ONE_SECOND, address, ...tail];
+    return [group ?? ALL_HOSTS, IgmpType.query, version === 1 ? 0 : ONE_SECOND, address, ...tail];
   }
   if (group === undefined) throw new UserError(`a ${kind} needs a group, such as 239.1.1.1`);
   if (version === 3) {
     const change = kind === "report" ? Change.toExclude : Change.toInclude;
-    return [ALL_V3_ROUTERS, Type.v3Report, 0, 1, change << 24, address];
+    return [ALL_V3_ROUTERS, IgmpType.v3Report, 0, 1, change << 24, address];
   }
-  if (kind === "report") return [group, version === 1 ? Type.v1Report : Type.v2Report, 0, address];
+  if (kind === "report")
+    return [group, version === 1 ? IgmpType.v1Report : IgmpType.v2Report, 0, address];
   if (version === 1) throw new UserError("IGMPv1 has no leave message: its members fall silent");
-  return [ALL_ROUTERS, Type.leave, 0, address];
+  return [ALL_ROUTERS, IgmpType.leave, 0, address];
 }

@@ -1,11 +1,11 @@
 /** Commands that show what the controller and the switches hold. */
 import { writeFile } from "node:fs/promises";
 import { messageOf, UserError } from "../../../src/user-error.js";
+import { count, describeGroup, describeTree } from "../../describe.js";
 import { dumpSwitch } from "../../dump.js";
 import type { Lab } from "../../lab.js";
 import { inParallel } from "../../parallel.js";
-import { expectWords, type Command } from "../command.js";
-import { count } from "../menu.js";
+import { expectWords, readGroup, type Command } from "../command.js";
 
 async function dumpAll(lab: Lab): Promise<string> {
   const parts = await inParallel(lab.switches.all, async ({ name, dpid, target }) => {
@@ -26,7 +26,34 @@ async function save(path: string, text: string): Promise<void> {
   }
 }
 
+/** The controller's groups or trees: all, or those of the group that the line names. */
+function select<View extends { group: string }>(views: View[], words: string[]): View[] {
+  const wanted = expectWords(words, 0, 1).map(readGroup);
+  return views.filter(({ group }) => wanted.every((each) => each === group));
+}
+
 export const inspectionCommands: Command[] = [
+  {
+    name: "groups",
+    usage: "groups [GROUP]",
+    summary: "show the groups that the controller knows, with their members",
+    completions: [["group"], []],
+    async run({ lab, print }, { words }) {
+      const groups = select(await lab.controller.view("groups"), words);
+      print(groups.flatMap(describeGroup).join("\n") || "no groups: see help join");
+    },
+  },
+  {
+    name: "trees",
+    usage: "trees [GROUP]",
+    summary: "show each sender's tree, with the bypass of each link",
+    completions: [["group"], []],
+    async run({ lab, print }, { words }) {
+      const trees = select(await lab.controller.view("trees"), words);
+      const lines = trees.flatMap((tree) => describeTree(tree, lab.topology));
+      print(lines.join("\n") || "no trees: a tree needs a sender, see help stream");
+    },
+  },
   {
     name: "dump",
     usage: "dump [FILE]",

@@ -1,5 +1,5 @@
 /** Commands that join groups and send to them. */
-import { BlockList, isIP, isIPv6, SocketAddress } from "node:net";
+import { isIP, isIPv6 } from "node:net";
 import { codeOf, UserError } from "../../../src/user-error.js";
 import type { Host } from "../../host.js";
 import type { Lab } from "../../lab.js";
@@ -11,25 +11,13 @@ import type { Receiver } from "../../traffic/receiver.js";
 import type { Stream } from "../../traffic/stream.js";
 import { describeCounts } from "../../traffic/tally.js";
 import { eventually } from "../../wait.js";
-import { expectWords, readChoice, readWhole, splitOptions } from "../command.js";
+import { expectWords, readChoice, readGroup, readWhole, splitOptions } from "../command.js";
 import type { Command, Context } from "../command.js";
-import { settle } from "../settle.js";
+import { settleMembership } from "../settle.js";
 
 /** Fits a link of 1 Mbit/s. */
 const DEFAULT_STREAM = { rate: "100", size: "1000", seconds: 2 };
 const LAST_DATAGRAM_MS = 500;
-
-/** A multicast address, in the one spelling that the controller uses too. */
-export function readGroup(text: string): string {
-  const family = isIPv6(text) ? "ipv6" : "ipv4";
-  const multicast = new BlockList();
-  if (family === "ipv6") multicast.addSubnet("ff00::", 8, family);
-  else multicast.addSubnet("224.0.0.0", 4);
-  if (isIP(text) && multicast.check(text, family)) {
-    return new SocketAddress({ address: text, family }).address;
-  }
-  throw new UserError(`"${text}" is not a multicast group: try 239.1.1.1 or ff0e::1`);
-}
 
 function readSource(lab: Lab, text: string | undefined, group: string): string | undefined {
   if (text === undefined) return undefined;
@@ -115,7 +103,7 @@ export const trafficCommands: Command[] = [
         if (version) await host.useIgmpVersion(version);
         await join(host, group, port, source);
       }
-      await settle(context);
+      await settleMembership(context, hosts, group, true);
     },
   },
   {
@@ -128,7 +116,7 @@ export const trafficCommands: Command[] = [
       const stranger = hosts.find((host) => !membership(host, group));
       if (stranger) throw new UserError(`${stranger.name} has not joined ${group}: see stats`);
       for (const host of hosts) membership(host, group)?.stop();
-      await settle(context);
+      await settleMembership(context, hosts, group, false);
     },
   },
   {
