@@ -14,7 +14,7 @@ class LatePort extends MemoryPort {
   #queued: Frame[] = [];
 
   override send(frame: Frame, settled: boolean) {
-    const bytes = settled ? frame.bytes : frame.bytes.slice();
+    const bytes = settled ? frame.bytes : Uint8Array.from(frame.bytes);
     const { start, length, checksumStart, checksumOffset, gsoType, gsoSize } = frame;
     const window = { start, length, checksumStart, checksumOffset, gsoType, gsoSize };
     this.#queued.push(Object.assign(new Frame(bytes), window));
