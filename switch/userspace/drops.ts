@@ -1,8 +1,10 @@
 import { type ErrorName, OpenFlowError } from "../../src/openflow/errors.js";
+import type { Port } from "../ports/port.js";
 import type { Packet } from "./packet/packet.js";
 
 /** Every way in which the datapath loses a frame, or a copy of one. */
 export const dropReasons = {
+  receiveOverrun: "the ingress port received faster than the switch could forward",
   runt: "the frame is shorter than an Ethernet header",
   receiveDisabled: "the ingress port is configured down or not to receive",
   fragment: "the switch is configured to drop IP fragments",
@@ -28,10 +30,11 @@ export const dropReasons = {
 } as const;
 
 export type DropReason = keyof typeof dropReasons;
+type DropCounts = Partial<Record<DropReason, number>>;
 
 /** Counts lost frames by reason, and requests refused for a limit by their error. */
 export class Drops {
-  readonly frames: Partial<Record<DropReason, number>> = {};
+  readonly frames: DropCounts = {};
   readonly requests: Partial<Record<ErrorName, number>> = {};
 
   drop(packet: Packet, reason: DropReason): void {
@@ -49,4 +52,13 @@ export class Drops {
     this.requests[error] = (this.requests[error] ?? 0) + 1;
     return new OpenFlowError(error, `the limit is ${limit} ${what}`);
   }
+}
+
+/** Adds what a port has lost out of the datapath's sight. */
+export function addLosses(
+  counts: DropCounts,
+  { received, sent }: ReturnType<Port["losses"]>,
+): void {
+  if (received > 0) counts.receiveOverrun = (counts.receiveOverrun ?? 0) + received;
+  if (sent > 0) counts.sendFailed = (counts.sendFailed ?? 0) + sent;
 }

@@ -85,11 +85,7 @@ export class Egress {
 
   /** Pads a copy, so that a later push does not carry the padding along. */
   #outputPadded(packet: Packet, port: number, maxLength: number): void {
-    const copy = this.#parts.packets.push();
-    copy.beginAsCopy(packet);
-    copy.depth = packet.depth;
-    copy.flow = packet.flow;
-    copy.inActionSet = packet.inActionSet;
+    const copy = this.#parts.packets.pushCopy(packet);
     pad(copy);
     this.output(copy, port, maxLength);
     this.#parts.packets.pop();
@@ -169,13 +165,16 @@ export class Egress {
     return false;
   }
 
-  #reasonFor({ tableId, flow }: Packet): PacketInEvent["reason"] {
-    const isMiss = flow !== NO_FLOW && this.#parts.tables.get(tableId).isMissEntry(flow);
+  #reasonFor({ tableId, flow, depth }: Packet): PacketInEvent["reason"] {
+    const isMiss =
+      flow !== NO_FLOW && depth === 0 && this.#parts.tables.get(tableId).isMissEntry(flow);
     return isMiss ? "noMatch" : "action";
   }
 
-  #toController(packet: Packet, reason: PacketInEvent["reason"], maxLength?: number): void {
-    const { ports, meters, drops, time } = this.#parts;
+  /** Works on a copy, which the controller meter may remark. */
+  #toController(original: Packet, reason: PacketInEvent["reason"], maxLength?: number): void {
+    const { ports, meters, packets, drops, time } = this.#parts;
+    const packet = packets.pushCopy(original);
     if ((ports.get(packet.inPort)?.config ?? 0) & PortConfig.noPacketIn) {
       drops.drop(packet, "packetInDisabled");
     } else if (meters.get(MeterId.controller)?.admit(packet, time) === false) {
@@ -184,13 +183,14 @@ export class Egress {
       if (packet.journey.trace) packet.journey.trace.output(packet, PortNumber.controller);
       else this.#sendPacketIn(packet, reason, maxLength);
     }
+    packets.pop();
   }
 
   #sendPacketIn(packet: Packet, reason: PacketInEvent["reason"], maxLength?: number): void {
     const { tables, drops, packetIn } = this.#parts;
     const { tableId, flow } = packet;
-    const cookie =
-      flow === NO_FLOW || packet.inActionSet ? NO_COOKIE : tables.get(tableId).store.cookie(flow);
+    const isFromOneFlow = flow !== NO_FLOW && packet.depth === 0 && !packet.inActionSet;
+    const cookie = isFromOneFlow ? tables.get(tableId).store.cookie(flow) : NO_COOKIE;
     const match = contextOf(packet);
     const sent = finishPacket(packet, (frame) => {
       packetIn({ reason, tableId, cookie, match, data: frame.data(), maxLength });

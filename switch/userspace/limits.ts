@@ -23,6 +23,7 @@ export const limits = {
   queuesPerPort: 64,
   /** Waiting in one queue. */
   queuedBytes: 4 << 20,
+  queuedFrames: 8192,
   /** What pushed tags may make of a frame. */
   frameBytes: 128 << 10,
   /** Addresses that the NORMAL port remembers. */

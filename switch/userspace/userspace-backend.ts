@@ -16,6 +16,7 @@ import { UserError } from "../../src/user-error.js";
 import type { Awaitable, Backend, BackendEvents } from "../backend.js";
 import type { Port } from "../ports/port.js";
 import { Datapath } from "./datapath.js";
+import { addLosses } from "./drops.js";
 import { groupFeatures, meterFeatures, switchFeatures, tableFeatures } from "./features.js";
 import { limits } from "./limits.js";
 import { type PortSettings, SwitchPort, type Tap } from "./ports/switch-port.js";
@@ -65,6 +66,7 @@ export class UserspaceBackend implements Backend {
   removePort(portNo: number): void {
     const port = this.#port(portNo);
     this.#datapath.ports.remove(port);
+    addLosses(this.#datapath.drops.frames, port.device.losses());
     port.close();
   }
 
@@ -88,12 +90,8 @@ export class UserspaceBackend implements Backend {
 
   /** How many frames were lost for each reason that has occurred. */
   drops(): Record<string, number> {
-    const counts: Record<string, number> = { ...this.#datapath.drops.frames };
-    for (const { device } of this.#datapath.ports.all) {
-      const { received, sent } = device.losses();
-      if (received > 0) counts.receiveOverrun = (counts.receiveOverrun || 0) + received;
-      if (sent > 0) counts.sendFailed = (counts.sendFailed || 0) + sent;
-    }
+    const counts = { ...this.#datapath.drops.frames };
+    for (const { device } of this.#datapath.ports.all) addLosses(counts, device.losses());
     return counts;
   }
 

@@ -219,6 +219,8 @@ describe("selecting flows", () => {
     await backend.flowMod(flowMod({ command: "delete" }));
     expect(await backend.aggregateStats(flowQuery())).toMatchObject({ flowCount: 0 });
     expect(turns).toBeGreaterThan(50);
+    backend.flowMod(flowMod({ match: { ethDst: 7 } }));
+    expect([...(await backend.flowStats(flowQuery()))]).toMatchObject([{ match: { ethDst: 7 } }]);
   });
 });
 

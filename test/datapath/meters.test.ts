@@ -116,6 +116,17 @@ test("the controller meter limits packet-ins alone, and outlives deleting all me
   expectWithin2Percent(rig.packetIns.length, 500);
 });
 
+test("the controller meter remarks only the controller's copy", () => {
+  const rig = new Rig("actions=controller,2");
+  const bands = [{ type: "dscpRemark", rate: 1, burstSize: 1, precedenceLevel: 1 }];
+  meterMod(rig, { meterId: MeterId.controller, flags: MeterFlag.pktps | MeterFlag.burst, bands });
+  rig.send(datagram(10));
+  expect([rig.send(datagram(10))[2][0], rig.packetIns[1].data]).toEqual([
+    datagram(10),
+    datagram(12),
+  ]);
+});
+
 test("a meter is modified under its flows, and takes them with it when deleted", () => {
   const rig = metered("pktps,bands=type=drop,rate=1").add("table=1,actions=2");
   rig.meter("meter=1,pktps,bands=type=drop,rate=900", "modify");

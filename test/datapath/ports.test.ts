@@ -57,7 +57,7 @@ describe("ports", () => {
     ["BAD_PORT", { portNo: 9 }],
     ["BAD_HW_ADDR", { mac: 9 }],
     ["BAD_CONFIG", { config: 2 }],
-    ["BAD_ADVERTISE", { advertise: 1 }],
+    ["BAD_ADVERTISE", { advertise: 1 << 16 }],
   ])("a port-mod is refused with %s", (code, request) => {
     expect(refusal(() => portMod(new Rig(), 1, 0, request))).toBe(`PORT_MOD_FAILED.${code}`);
   });

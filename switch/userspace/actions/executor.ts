@@ -49,10 +49,7 @@ export class Executor {
       egress.output(packet, port, maxLength);
       return;
     }
-    const copy = packets.push();
-    copy.beginAsCopy(packet);
-    copy.depth = 0;
-    runTables(copy);
+    runTables(packets.pushCopy(packet));
     packets.pop();
   }
 
@@ -155,11 +152,14 @@ export class Executor {
     }
     if (journey.trace) journey.trace.bucket(packet, bucket);
     else bucket.tally.add(1, packet.frame.length);
-    const copy = packets.push();
-    copy.beginAsCopy(packet);
+
+    // A bucket that changes nothing needs no copy.
+    const copy = bucket.onlyForwards ? packet : packets.pushCopy(packet);
+    copy.depth++;
     this.run(copy, bucket.operations, bucket.operations.length);
     if (!copy.accounted) drops.drop(copy, "noOutput");
-    packets.pop();
+    copy.depth--;
+    if (copy !== packet) packets.pop();
     return true;
   }
 }

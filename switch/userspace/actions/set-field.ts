@@ -156,19 +156,25 @@ function locate(frame: Frame, headers: Headers, header: Exclude<Header, "etherne
     case "vlan":
       return hasVlan(frame) ? frame.start + ETHERNET_BYTES : 0;
     case "ipv4":
+      return network(headers, EtherType.ipv4);
     case "ipv6":
+      return network(headers, EtherType.ipv6);
     case "arp":
+      return network(headers, EtherType.arp);
     case "pbb":
-      return headers.etherType === EtherType[header] ? headers.networkAt : 0;
+      return network(headers, EtherType.pbb);
     case "mpls":
       return isMpls(headers.etherType) ? headers.networkAt : 0;
     case "tcp":
+      return transport(headers, IpProtocol.tcp);
     case "udp":
+      return transport(headers, IpProtocol.udp);
     case "sctp":
+      return transport(headers, IpProtocol.sctp);
     case "icmp":
+      return transport(headers, IpProtocol.icmp);
     case "icmpv6":
-      if (!headers.has(Has.transport)) return 0;
-      return headers.ipProtocol === IpProtocol[header] ? headers.transportAt : 0;
+      return transport(headers, IpProtocol.icmpv6);
     case "nd":
       return headers.has(Has.ndTarget) ? headers.transportAt : 0;
     case "ndSource":
@@ -178,4 +184,12 @@ function locate(frame: Frame, headers: Headers, header: Exclude<Header, "etherne
       return isThatType ? headers.ndAddressAt : 0;
     }
   }
+}
+
+function network(headers: Headers, etherType: number): number {
+  return headers.etherType === etherType ? headers.networkAt : 0;
+}
+
+function transport(headers: Headers, protocol: number): number {
+  return headers.ipProtocol === protocol && headers.has(Has.transport) ? headers.transportAt : 0;
 }

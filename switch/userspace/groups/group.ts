@@ -16,6 +16,8 @@ export interface Liveness {
 
 export class GroupBucket {
   readonly operations: readonly Operation[];
+  /** Its one action is an output or a group. */
+  readonly onlyForwards: boolean;
   readonly tally = new Tally();
   /** The port and the group that keep it live, each possibly ANY. */
   readonly watchPort: number;
@@ -27,6 +29,8 @@ export class GroupBucket {
     type: GroupType,
   ) {
     this.operations = compileActionSet(description.actions);
+    const [first] = this.operations.map((operation) => operation.type);
+    this.onlyForwards = first === "output" || first === "group";
     // Only these types watch. In the others, controllers leave zeros that name nothing.
     const mayWatch = type === "fastFailover" || type === "select";
     this.watchPort = (mayWatch && description.watchPort) || PortNumber.any;

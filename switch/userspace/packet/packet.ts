@@ -37,7 +37,7 @@ export class Packet {
   inPort = 0;
   queueId = NO_QUEUE;
   tableId = 0;
-  /** The flow that it last matched, in that table; 0 if none, or within a bucket. */
+  /** The flow that it last matched, in that table; 0 if none. */
   flow = 0;
   inActionSet = false;
   /** An output or a drop has been recorded for it. */
@@ -78,13 +78,14 @@ export class Packet {
     this.inPort = parent.inPort;
     this.queueId = parent.queueId;
     this.tableId = parent.tableId;
-    this.depth = parent.depth + 1;
-    this.flow = 0;
+    this.depth = parent.depth;
+    this.flow = parent.flow;
+    this.inActionSet = parent.inActionSet;
     this.hidden = parent.hidden;
     this.settled = parent.settled;
     this.popped = parent.popped;
     this.#shared = parent.#shared = true;
-    this.inActionSet = this.accounted = this.#offsetsValid = this.#keyValid = false;
+    this.accounted = this.#offsetsValid = this.#keyValid = false;
     const from = parent.context;
     const to = this.context;
     for (let word = 0; word < Word.ethernet; word++) to[word] = from[word];
@@ -170,6 +171,12 @@ export class PacketStack {
   push(): Packet {
     if (this.#used === this.#packets.length) this.#packets.push(new Packet());
     return this.#packets[this.#used++];
+  }
+
+  pushCopy(parent: Packet): Packet {
+    const copy = this.push();
+    copy.beginAsCopy(parent);
+    return copy;
   }
 
   pop(): void {

@@ -10,6 +10,7 @@ import { limits } from "../limits.js";
 import type { PortSettings, SwitchPort } from "./switch-port.js";
 
 const KNOWN_CONFIG = Object.values(PortConfig).reduce<number>((all, bit) => all | bit, 0);
+const ALL_FEATURES = 0xffff;
 /** Numbers below this are looked up in an array, which is quicker than a Map. */
 const LOW_NUMBERS = 1024;
 
@@ -84,7 +85,8 @@ export class PortTable {
     const port = this.#present(portNo, "PORT_MOD_FAILED.BAD_PORT");
     if (mac !== port.device.status.mac) throw new OpenFlowError("PORT_MOD_FAILED.BAD_HW_ADDR");
     if (config & mask & ~KNOWN_CONFIG) throw new OpenFlowError("PORT_MOD_FAILED.BAD_CONFIG");
-    if (advertise !== 0) throw new OpenFlowError("PORT_MOD_FAILED.BAD_ADVERTISE");
+    // A port negotiates nothing, so features are only checked.
+    if (advertise > ALL_FEATURES) throw new OpenFlowError("PORT_MOD_FAILED.BAD_ADVERTISE");
     port.config = (port.config & ~mask) | (config & mask);
     this.update(port);
   }

@@ -83,7 +83,8 @@ export class Queues {
         return true;
       }
     }
-    if (queue.waitingBytes + frame.length > queue.capacity) {
+    const isFull = queue.waitingBytes + frame.length > queue.capacity;
+    if (isFull || queue.waiting.length >= limits.queuedFrames) {
       queue.overruns++;
       return false;
     }

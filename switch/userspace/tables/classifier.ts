@@ -12,8 +12,8 @@
  * 1. A flow goes to the largest tuple that can take it without crowding its key.
  * 2. Failing that, a small tuple gives up some bits to take it, if its flows' keys stay distinct.
  * 3. Failing that, the flow gets a tuple with exactly its mask.
- * 4. A small tuple that turns out crowded gave up too much. Its flows are placed afresh, and no
- *    tuple is cut down to that mask again.
+ * 4. A tuple where lodgers often find their key taken is too coarse, and takes no more of them.
+ *    If it is small, its flows are placed afresh. Dense sets of prefixes thus end up a tuple each.
  *
  * Only small tuples are ever rebuilt, so every change is quick. There is no flow cache: a new flow
  * costs what an old one does, and a flow-mod has nothing to invalidate.
@@ -25,8 +25,10 @@ import { Tuple } from "./tuple.js";
 
 /** Flows with one key that a tuple holds before it turns lodgers away. */
 const CROWD = 2;
+/** The share of a tuple's flows that may find their key taken. */
+const MAX_CLASH_SHARE = 0.2;
 /** The most slots that a tuple may have and still be rebuilt, or listed, in one go. */
-const SMALL = 1024;
+const SMALL = 2048;
 const MAX_REMEMBERED_MASKS = 256;
 
 export class Classifier {
@@ -96,18 +98,20 @@ export class Classifier {
 
   insert(flow: number): void {
     const { mask } = this.#store.shape(flow);
-    const homeless = [flow];
     let home: Tuple | undefined;
     this.#store.readKey(flow, this.#key);
     for (const tuple of this.#tuples) {
       if (!tuple.mask.isWithin(mask) || (home && home.size >= tuple.size)) continue;
-      if (tuple.mask.equals(mask) || !this.#isCrowded(tuple, this.#key)) {
+      if (tuple.mask.equals(mask)) {
         home = tuple;
-      } else if (tuple.capacity <= SMALL && this.#mayCutDownTo(tuple.mask)) {
-        this.#tooCoarse.push(tuple.mask);
-        homeless.push(...this.#dissolve(tuple));
-        for (const other of homeless) this.insert(other);
-        return;
+      } else if (tuple.takesLodgers) {
+        const neighbours = tuple.countWithHash(tuple.hash(this.#key));
+        if (neighbours < CROWD) home = tuple;
+        if (neighbours > 0 && ++tuple.clashes > tuple.size * MAX_CLASH_SHARE + CROWD) {
+          this.#close(tuple);
+          this.insert(flow);
+          return;
+        }
       }
     }
     this.#add(home ?? this.#cutDownFor(flow) ?? this.#newTuple(mask), flow);
@@ -117,20 +121,22 @@ export class Classifier {
     const { mask } = this.#store.shape(flow);
     const index = this.#tuples.findIndex((it) => it.mask.isWithin(mask) && it.remove(flow));
     if (this.#tuples[index].size === 0) this.#tuples.splice(index, 1);
+    if (this.#tuples.length === 0) this.#tooCoarse.length = 0;
   }
 
-  #isCrowded(tuple: Tuple, key: Int32Array): boolean {
-    const hash = tuple.hash(key);
-    let count = 0;
-    for (let flow = tuple.first(hash); flow !== NO_FLOW; flow = this.#store.next(flow)) {
-      if (this.#store.hash(flow) === hash && ++count === CROWD) return true;
-    }
-    return false;
+  #close(tuple: Tuple): void {
+    tuple.takesLodgers = false;
+    if (!this.#mayCutDownTo(tuple.mask)) return;
+    this.#tooCoarse.push(tuple.mask);
+    if (tuple.capacity <= SMALL) for (const flow of this.#dissolve(tuple)) this.insert(flow);
   }
 
   #mayCutDownTo(mask: Mask): boolean {
-    const tooCoarse = this.#tooCoarse;
-    return tooCoarse.length < MAX_REMEMBERED_MASKS && !tooCoarse.some((it) => mask.isWithin(it));
+    return this.#tooCoarse.length < MAX_REMEMBERED_MASKS && !this.#isTooCoarse(mask);
+  }
+
+  #isTooCoarse(mask: Mask): boolean {
+    return this.#tooCoarse.some((coarse) => mask.isWithin(coarse));
   }
 
   /** Rebuilds the small tuple that shares most bits with the flow's mask, on just those bits. */
@@ -157,6 +163,7 @@ export class Classifier {
 
   #newTuple(mask: Mask): Tuple {
     const tuple = new Tuple(mask, this.#store, this.#seed);
+    tuple.takesLodgers = !this.#isTooCoarse(mask);
     this.#tuples.push(tuple);
     return tuple;
   }

@@ -1,8 +1,11 @@
 import type { Clock, Timer } from "../../../src/clock.js";
+import { limits } from "../limits.js";
 import type { FlowStore } from "./flow-store.js";
+import { asDoubles, enlarged } from "./memory.js";
 
 /** How many flows to look at before forwarding gets a turn. */
 const FLOWS_PER_TURN = 256;
+const ENTRY_WORDS = 4;
 
 type Expire = (flow: number, reason: "idleTimeout" | "hardTimeout") => void;
 
@@ -14,9 +17,9 @@ export class Expiry {
   readonly #store: FlowStore;
   readonly #clock: Clock;
   readonly #expire: Expire;
-  // A binary heap in two arrays, from index 1.
-  readonly #flows = [0];
-  readonly #deadlines = [-Infinity];
+  /** A binary heap from index 1, in which each entry is a deadline and then a flow. */
+  #heap = asDoubles(new Int32Array(2 * ENTRY_WORDS));
+  #size = 0;
   #timer: Timer | undefined;
   #timerDeadline = Infinity;
 
@@ -32,7 +35,11 @@ export class Expiry {
     this.forget(flow);
     const deadline = Math.min(this.#hardDeadline(flow), this.#idleDeadline(flow));
     if (deadline === Infinity) return;
-    this.#place(this.#flows.length, flow, deadline);
+    if (2 * ++this.#size === this.#heap.length) {
+      const words = new Int32Array(this.#heap.buffer, this.#heap.byteOffset);
+      this.#heap = asDoubles(enlarged(words, (limits.flows + 2) * ENTRY_WORDS));
+    }
+    this.#place(this.#size, flow, deadline);
     if (deadline < this.#timerDeadline) this.#setTimer();
   }
 
@@ -40,10 +47,9 @@ export class Expiry {
     const index = this.#store.expiryIndex(flow);
     if (index === 0) return;
     this.#store.setExpiryIndex(flow, 0);
-    const lastFlow = this.#flows.pop() as number;
-    const lastDeadline = this.#deadlines.pop() as number;
-    if (lastFlow !== flow) this.#place(index, lastFlow, lastDeadline);
-    if (this.#flows.length === 1) this.stop();
+    const last = this.#size--;
+    if (index !== last) this.#place(index, this.#flowAt(last), this.#deadlineAt(last));
+    if (this.#size === 0) this.stop();
   }
 
   stop(): void {
@@ -61,17 +67,17 @@ export class Expiry {
 
   #setTimer(): void {
     this.stop();
-    if (this.#flows.length === 1) return;
-    this.#timerDeadline = this.#deadlines[1];
+    if (this.#size === 0) return;
+    this.#timerDeadline = this.#deadlineAt(1);
     const delay = Math.max(0, Math.ceil(this.#timerDeadline - this.#clock.now()));
     this.#timer = this.#clock.after(delay, () => this.#expireDue());
   }
 
   #expireDue(): void {
     const now = this.#clock.now();
-    for (let n = 0; n < FLOWS_PER_TURN && this.#flows.length > 1; n++) {
-      if (this.#deadlines[1] > now) break;
-      const flow = this.#flows[1];
+    for (let n = 0; n < FLOWS_PER_TURN && this.#size > 0; n++) {
+      if (this.#deadlineAt(1) > now) break;
+      const flow = this.#flowAt(1);
       if (this.#hardDeadline(flow) <= now) this.#expire(flow, "hardTimeout");
       else if (this.#idleDeadline(flow) <= now) this.#expire(flow, "idleTimeout");
       else this.watch(flow);
@@ -81,21 +87,28 @@ export class Expiry {
 
   /** Puts a flow in the hole at `index`, which first moves up or down to where it belongs. */
   #place(index: number, flow: number, deadline: number): void {
-    const deadlines = this.#deadlines;
-    for (; deadlines[index >> 1] > deadline; index >>= 1) {
-      this.#set(index, this.#flows[index >> 1], deadlines[index >> 1]);
+    for (; index > 1 && this.#deadlineAt(index >> 1) > deadline; index >>= 1) {
+      this.#set(index, this.#flowAt(index >> 1), this.#deadlineAt(index >> 1));
     }
-    for (let child = index * 2; child < deadlines.length; index = child, child *= 2) {
-      if (child + 1 < deadlines.length && deadlines[child + 1] < deadlines[child]) child++;
-      if (deadlines[child] >= deadline) break;
-      this.#set(index, this.#flows[child], deadlines[child]);
+    for (let child = index * 2; child <= this.#size; index = child, child *= 2) {
+      if (child < this.#size && this.#deadlineAt(child + 1) < this.#deadlineAt(child)) child++;
+      if (this.#deadlineAt(child) >= deadline) break;
+      this.#set(index, this.#flowAt(child), this.#deadlineAt(child));
     }
     this.#set(index, flow, deadline);
   }
 
+  #deadlineAt(index: number): number {
+    return this.#heap[2 * index];
+  }
+
+  #flowAt(index: number): number {
+    return this.#heap[2 * index + 1] | 0;
+  }
+
   #set(index: number, flow: number, deadline: number): void {
-    this.#flows[index] = flow;
-    this.#deadlines[index] = deadline;
+    this.#heap[2 * index] = deadline;
+    this.#heap[2 * index + 1] = flow;
     this.#store.setExpiryIndex(flow, index);
   }
 }

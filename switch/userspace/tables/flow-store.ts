@@ -5,6 +5,7 @@
  */
 import type { Flow } from "../../../src/openflow/structures.js";
 import type { BatchTime } from "../time.js";
+import { asDoubles, enlarged } from "./memory.js";
 import { Registry } from "./registry.js";
 import type { Shape } from "./shape.js";
 
@@ -35,14 +36,7 @@ const EXPIRY_INDEX = 6;
 const CELLS = 7;
 
 const FIRST_CELLS = 8;
-/**
- * Copying more than this would stall forwarding. The next step is straight to the largest size,
- * which costs nothing until it is used, as the kernel backs a page only once it is written.
- */
-const MAX_COPIED_CELLS = 1 << 14;
 const MAX_CELLS = 1 << 22;
-/** A large allocation begins 16 bytes into a page. From here on, each cell is one cache line. */
-const CACHE_LINE_OFFSET = 48;
 
 export type FlowSettings = Pick<Flow, "cookie" | "idleTimeout" | "hardTimeout" | "flags">;
 
@@ -50,11 +44,11 @@ export class FlowStore {
   readonly shapes = new Registry<Shape>();
   /** Every flow is below this number. */
   end = 1;
-  #words = new Int32Array(FIRST_CELLS * CELL_WORDS);
-  #doubles = new Float64Array(this.#words.buffer);
-  #details = new Int32Array(FIRST_CELLS * DETAIL_WORDS);
-  #detailDoubles = new Float64Array(this.#details.buffer);
-  #detailBigints = new BigUint64Array(this.#details.buffer);
+  #words: Int32Array = new Int32Array(FIRST_CELLS * CELL_WORDS);
+  #doubles = asDoubles(this.#words);
+  #details: Int32Array = new Int32Array(FIRST_CELLS * DETAIL_WORDS);
+  #detailDoubles = asDoubles(this.#details);
+  #detailBigints: BigUint64Array = new BigUint64Array(this.#details.buffer);
   /** The `mask.pairs` of each shape, by id: a packet gets there in fewer steps. */
   readonly #masks: (readonly number[])[] = [];
   /** For each number of cells, the first in a list of freed flows. */
@@ -84,6 +78,7 @@ export class FlowStore {
     this.#details[flow * DETAIL_WORDS + CELLS] = 0;
     this.setNext(flow, this.#freed[cells]);
     this.#freed[cells] = flow;
+    if (this.shapes.size === 0 && this.end > FIRST_CELLS) this.#giveBackMemory();
   }
 
   exists(flow: number): boolean {
@@ -230,7 +225,7 @@ export class FlowStore {
     if (flow === NO_FLOW) {
       flow = this.end;
       this.end += cells;
-      if (this.end * CELL_WORDS > this.#words.length) this.#grow();
+      this.#makeRoom();
     } else {
       this.#freed[cells] = this.next(flow);
     }
@@ -238,23 +233,28 @@ export class FlowStore {
     return flow;
   }
 
-  #grow(): void {
-    const cells = this.#words.length / CELL_WORDS;
-    const wanted = cells < MAX_COPIED_CELLS ? cells * 2 : MAX_CELLS;
-    this.#words = enlarged(this.#words, wanted * CELL_WORDS);
-    this.#doubles = new Float64Array(this.#words.buffer, CACHE_LINE_OFFSET);
-    this.#details = enlarged(this.#details, wanted * DETAIL_WORDS);
-    this.#detailDoubles = new Float64Array(this.#details.buffer, CACHE_LINE_OFFSET);
-    this.#detailBigints = new BigUint64Array(this.#details.buffer, CACHE_LINE_OFFSET);
+  #makeRoom(): void {
+    const fitting = (words: Int32Array, perCell: number): Int32Array =>
+      this.end * perCell > words.length ? enlarged(words, MAX_CELLS * perCell) : words;
+    this.#use(fitting(this.#words, CELL_WORDS), fitting(this.#details, DETAIL_WORDS));
+  }
+
+  #giveBackMemory(): void {
+    this.end = 1;
+    this.#freed.fill(NO_FLOW);
+    this.#use(new Int32Array(FIRST_CELLS * CELL_WORDS), new Int32Array(FIRST_CELLS * DETAIL_WORDS));
+  }
+
+  #use(words: Int32Array, details: Int32Array): void {
+    if (words === this.#words && details === this.#details) return;
+    this.#words = words;
+    this.#doubles = asDoubles(words);
+    this.#details = details;
+    this.#detailDoubles = asDoubles(details);
+    this.#detailBigints = new BigUint64Array(details.buffer, details.byteOffset);
   }
 }
 
 function cellsFor({ mask }: Shape): number {
   return Math.ceil((VALUES + mask.pairs.length / 2) / CELL_WORDS);
-}
-
-function enlarged(words: Int32Array, length: number): Int32Array<ArrayBuffer> {
-  const larger = new Int32Array(new ArrayBuffer(CACHE_LINE_OFFSET + 4 * length), CACHE_LINE_OFFSET);
-  larger.set(words);
-  return larger;
 }

@@ -40,6 +40,7 @@ export class FlowTable {
   #lookups = 0;
   #misses = 0;
   #size = 0;
+  #lastShape: Shape | undefined = undefined;
   readonly #context: TableContext;
   readonly #programsById: readonly (Program | undefined)[];
   readonly #expiry: Expiry;
@@ -174,8 +175,12 @@ export class FlowTable {
 
   /** Returns the shape of a match, and leaves its values in `#key`. */
   #encode(match: Match): Shape {
-    const name = Shape.nameOf(match);
-    const shape = this.store.shapes.find(name) ?? new Shape(name, match);
+    let shape = this.#lastShape;
+    // Flows come in runs of one shape. One that no flow uses has left the registry.
+    if (!shape?.users || !shape.fits(match)) {
+      const name = Shape.nameOf(match);
+      shape = this.#lastShape = this.store.shapes.find(name) ?? new Shape(name, match);
+    }
     shape.writeKey(match, this.#key);
     return shape;
   }

@@ -142,10 +142,11 @@ export class FlowTables {
 
   /** Searches first, as a lazy search could run long between two entries, and describes later. */
   *#list(selection: Selection): Job<Iterable<FlowStats>> {
-    const found: [FlowTable, number[]][] = [];
+    const found: [FlowTable, Int32Array][] = [];
     for (const table of this.#named(selection.query.tableId)) {
       for (const batch of table.candidates(selection)) {
-        found.push([table, batch.filter((flow) => selection.includes(table, flow))]);
+        const flows = batch.filter((flow) => selection.includes(table, flow));
+        if (flows.length > 0) found.push([table, new Int32Array(flows)]);
         yield;
       }
     }
@@ -155,7 +156,7 @@ export class FlowTables {
 
 function* describeSurvivors(
   selection: Selection,
-  found: [FlowTable, number[]][],
+  found: [FlowTable, Int32Array][],
 ): Iterable<FlowStats> {
   for (const [table, flows] of found) {
     for (const flow of flows) if (selection.includes(table, flow)) yield table.describe(flow);

@@ -1,5 +1,6 @@
 import { type FlowStore, NO_FLOW } from "./flow-store.js";
 import type { Mask } from "./mask.js";
+import { PAGE_WORDS } from "./memory.js";
 
 const FIRST_SLOTS = 8;
 const SLOTS_PER_FLOW = 2;
@@ -17,11 +18,16 @@ export class Tuple {
   size = 0;
   /** No flow here has a higher priority. */
   maxPriority = 0;
+  /** Whether it accepts flows whose masks have more bits than its own. */
+  takesLodgers = true;
+  /** How often such a flow found its key taken. */
+  clashes = 0;
   readonly #store: FlowStore;
   readonly #pairs: readonly number[];
   readonly #seed: number = 0;
-  #slots = new Int32Array(FIRST_SLOTS);
+  #slots: Int32Array = new Int32Array(FIRST_SLOTS);
   #unsplit = 0;
+  #nextSlots: Int32Array | undefined = undefined;
 
   constructor(
     readonly mask: Mask,
@@ -51,8 +57,17 @@ export class Tuple {
     return (slot & filterBit(hash)) === 0 ? 0 : slot >>> FILTER_BITS;
   }
 
+  countWithHash(hash: number): number {
+    let count = 0;
+    for (let flow = this.first(hash); flow !== NO_FLOW; flow = this.#store.next(flow)) {
+      if (this.#store.hash(flow) === hash) count++;
+    }
+    return count;
+  }
+
   insert(flow: number, hash: number): void {
-    if (++this.size * SLOTS_PER_FLOW > this.#slots.length) this.#double();
+    this.size++;
+    this.#makeRoom();
     for (let n = 0; n < SPLITS_PER_INSERT && this.#unsplit > 0; n++) this.#split(--this.#unsplit);
     const store = this.#store;
     const index = this.#ownSlot(hash);
@@ -106,9 +121,18 @@ export class Tuple {
     return this.#slots.length;
   }
 
-  #double(): void {
+  #makeRoom(): void {
     const half = this.#slots;
-    this.#slots = new Int32Array(half.length * 2);
+    const room = half.length / SLOTS_PER_FLOW - this.size;
+    // The last inserts before a doubling each touch a page of the larger array.
+    if (room * PAGE_WORDS >= 2 * half.length) return;
+    this.#nextSlots ??= new Int32Array(2 * half.length);
+    if (room >= 0) {
+      this.#nextSlots[room * PAGE_WORDS] = 0;
+      return;
+    }
+    this.#slots = this.#nextSlots;
+    this.#nextSlots = undefined;
     this.#slots.set(half);
     this.#slots.set(half, half.length);
     this.#unsplit = half.length;
