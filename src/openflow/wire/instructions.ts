@@ -42,6 +42,7 @@ function readBody(body: Reader, kind: Kind, into: Instructions, source: Source):
 /** Reads to the end of the window. */
 export function readInstructions(reader: Reader, source: Source): Instructions {
   const instructions: Instructions = {};
+  let foreign: Buffer[] | undefined;
   while (reader.remaining > 0) {
     const body = reader.structure(2, "BAD_INSTRUCTION.BAD_LEN");
     const length = body.remaining;
@@ -52,8 +53,7 @@ export function readInstructions(reader: Reader, source: Source): Instructions {
     if (kind && instructions[kind] === undefined) {
       readBody(body, kind, instructions, source);
     } else if (source === "report") {
-      const earlier = instructions.foreign ?? Buffer.alloc(0);
-      instructions.foreign = Buffer.concat([earlier, reader.copyBack(length)]);
+      (foreign ??= []).push(reader.copyBack(length));
     } else if (kind) {
       throw new OpenFlowError("BAD_INSTRUCTION.UNSUP_INST", `${kind} appears twice`);
     } else {
@@ -61,6 +61,7 @@ export function readInstructions(reader: Reader, source: Source): Instructions {
       throw new OpenFlowError(`BAD_INSTRUCTION.${reason}`);
     }
   }
+  if (foreign) instructions.foreign = Buffer.concat(foreign);
   return instructions;
 }
 

@@ -103,15 +103,12 @@ export function writeOxm(writer: Writer, name: FieldName, entry: MatchValue): vo
   if (masked) writeValue(writer, field, entry.mask);
 }
 
-/** Reads one OXM into `match`. */
-function readOxm(reader: Reader, match: AnyMatch, source: Source): void {
+/** Reads one OXM into `match`, or gives its bytes if it is foreign. */
+function readOxm(reader: Reader, match: AnyMatch, source: Source): Buffer | undefined {
   const header = reader.u32();
   const field = oxmField(header);
   const masked = oxmMasked(header);
-  if (!field || (masked && !field.maskable)) {
-    readForeignOxm(reader, header, match, source);
-    return;
-  }
+  if (!field || (masked && !field.maskable)) return readForeignOxm(reader, header, source);
   const name = fieldNames[field.oxm];
   if (header !== oxmHeader(field, masked)) throw new OpenFlowError("BAD_MATCH.BAD_LEN", name);
   if (match[name] !== undefined) throw new OpenFlowError("BAD_MATCH.DUP_FIELD", name);
@@ -121,16 +118,16 @@ function readOxm(reader: Reader, match: AnyMatch, source: Source): void {
   match[name] = masked
     ? { value, mask: applyMask(readValue(reader, field), fullMask(field)) }
     : value;
+  return undefined;
 }
 
-function readForeignOxm(reader: Reader, header: number, match: AnyMatch, source: Source): void {
+function readForeignOxm(reader: Reader, header: number, source: Source): Buffer {
   reader.skip(oxmLength(header));
   if (source === "request") {
     const reason = oxmField(header) ? "BAD_MATCH.BAD_MASK" : "BAD_MATCH.BAD_FIELD";
     throw new OpenFlowError(reason, `OXM 0x${header.toString(16)}`);
   }
-  const oxm = reader.copyBack(4 + oxmLength(header));
-  match.foreign = match.foreign ? Buffer.concat([match.foreign, oxm]) : oxm;
+  return reader.copyBack(4 + oxmLength(header));
 }
 
 export function readMatch(reader: Reader, source: Source): Match {
@@ -140,7 +137,12 @@ export function readMatch(reader: Reader, source: Source): Match {
   if (reader.remaining < (-length & 7)) throw new OpenFlowError("BAD_MATCH.BAD_LEN", "no padding");
   reader.skip(-length & 7);
   const match: Match = {};
-  while (entries.remaining > 0) readOxm(entries, match, source);
+  let foreign: Buffer[] | undefined;
+  while (entries.remaining > 0) {
+    const oxm = readOxm(entries, match, source);
+    if (oxm) (foreign ??= []).push(oxm);
+  }
+  if (foreign) match.foreign = Buffer.concat(foreign);
   if (source === "request") checkMatch(match);
   return match;
 }
