@@ -9,7 +9,7 @@ const commandList = /^Commands:\n([^]*?)\n\n/m.exec(overview)![1];
 const commands = [...commandList.matchAll(/^ {2}banyan ([\w-]+)/gm)].map(([, name]) => name);
 
 test("the overview lists the commands", () => {
-  expect(commands).toEqual(expect.arrayContaining(["switch", "controller", "ctl", "mininet"]));
+  expect(commands).toEqual(expect.arrayContaining(["switch", "controller", "lab", "ctl"]));
 });
 
 test.each(commands)("%s has help with examples that a shell can read", async (command) => {

@@ -9,7 +9,7 @@ const message: Message = flowMod({ priority: 7, instructions: { apply: [output(2
 const decoded = decodeMessage(encodeMessage(message, 1));
 assert.equal(decoded.type === "flowMod" && decoded.priority, 7);
 
-const running = await startSwitch({ dpid: 1n });
+const running = await startSwitch({ dpid: 1n, listen: ["ptcp:0"] });
 const dpid: bigint = running.dpid;
 assert.equal(dpid, 1n);
 await running.stop();
