@@ -19,6 +19,8 @@ import { withFlagErrors } from "./flag-errors.js";
 const manifest = readFileSync(packagePath("package.json"), "utf8");
 const { version } = JSON.parse(manifest) as { version: string };
 const words = hideBin(process.argv);
+// yargs lays out the help of every command it runs, and wrapping is the slow part of that.
+const wantsHelp = words.some((word) => ["--help", "-h", "help"].includes(word));
 const parser = withFlagErrors(withCopyableExamples(yargs(words)), words);
 
 // A reader that has seen enough, like `head`, is no fault.
@@ -51,7 +53,7 @@ try {
     .alias("help", "h")
     .demandCommand(1, "name a command")
     .recommendCommands()
-    .wrap(Math.min(100, process.stdout.columns || 100))
+    .wrap(wantsHelp ? Math.min(100, process.stdout.columns || 100) : null)
     .parseAsync();
 } catch (error) {
   if (!(error instanceof UserError)) throw error;

@@ -86,6 +86,7 @@ class BanyanSwitch(Switch):
         return OVS_SOCKETS / f"{self.name}.mgmt"
 
     def start(self, controllers):
+        is_restart = self.folder is not None
         self.stop(deleteIntfs=False)
         self.folder = tempfile.TemporaryDirectory(prefix=f"banyan-{self.name}-")
         self.has_controllers = bool(controllers)
@@ -100,6 +101,11 @@ class BanyanSwitch(Switch):
                 self.prepare(intf)
                 flags += ["--port", f"{self.ports[intf]}={intf}"]
         self.daemon = Daemon(self, ["switch", *flags, *shlex.split(self.opts)])
+        self.add_ovs_alias()
+        if is_restart:
+            self.wait_until_listening()
+
+    def add_ovs_alias(self):
         with contextlib.suppress(OSError):
             # A dangling link is what a crashed run leaves. Anything else is not ours.
             if not self.ovs_alias.exists():

@@ -28,9 +28,10 @@ policy:
   - match: tcp,nw_dst=10.0.0.0/8,tp_dst=23
     action: drop
     priority: 5
+multicast: { query-interval: 30s, snoop-link-local: yes }
 `,
   `{"version": 1, "http": "127.0.0.1:8080", "routing": "Reactive", // slow
-  "topology": "ring:4",}`,
+  "topology": "ring:4", "host-timeout": "5m", "etcd": "http://127.0.0.1:2379",}`,
 ];
 
 function fuzzConfig(owner: string, read: (path: string) => unknown, samples: string[]) {

@@ -22,9 +22,14 @@ async function inSandbox(script: string) {
   return (stdout + stderr).replaceAll("\r", "");
 }
 
+/** A dozen Node processes start one after another, which a busy machine makes slow. */
+const SESSION_TIMEOUT_MS = 240_000;
+
+const PING = "h1 for try in $(seq 40); do ping -c1 -W1 h2 && break; done";
+
 /** Commands for Mininet's prompt, under the names by which the tests find their output. */
 const SESSION = {
-  ping: "h1 ping -c1 -w40 h2",
+  ping: PING,
   addFlow: "dpctl add-flow 'table=200,priority=7,udp,tp_dst=99,actions=drop'",
   dumpFlows: "dpctl dump-flows -O OpenFlow13 table=200",
   ofctl: "sh ovs-ofctl -O OpenFlow13 show s2",
@@ -32,11 +37,14 @@ const SESSION = {
     "h2 iperf3 --server --one-off --daemon; until ss -Hltn | grep -q 5201; do sleep 0.05; done",
   rate: "h1 iperf3 --client h2 --time 2 --json",
   cut: "link s1 s2 down",
-  pingAfterCut: "h1 ping -c1 -w40 h2",
+  pingAfterCut: PING,
   detach: "py s1.detach('s1-eth1')",
   withoutPort: "sh ovs-ofctl -O OpenFlow13 dump-ports-desc s1",
   attach: "py s1.attach('s1-eth1')",
-  pingAfterAttach: "h1 ping -c1 -w40 h2",
+  pingAfterAttach: PING,
+  stop: "switch s1 stop",
+  start: "switch s1 start",
+  pingAfterRestart: PING,
 };
 
 const NEEDS: Requirement[] = [
@@ -79,11 +87,12 @@ describeWith(NEEDS, "mn", () => {
         cat >/tmp/session <<'END'\n${lines.join("\n")}\nEND
         mn --custom test/mininet/triangle.py --topo triangle --link tc,bw=2 \\
           --controller remote,port=6653 --wait --test none --post /tmp/session`);
-    });
+    }, SESSION_TIMEOUT_MS);
 
-    test("hosts reach each other, also after a link goes down", () => {
+    test("hosts reach each other, also after a link goes down and a switch restarts", () => {
       expect(outputOf("ping")).toContain("bytes from 10.0.0.2");
       expect(outputOf("pingAfterCut")).toContain("bytes from 10.0.0.2");
+      expect(outputOf("pingAfterRestart")).toContain("bytes from 10.0.0.2");
     });
 
     test("the bandwidth holds", () => {

@@ -14,6 +14,8 @@ export function scratchFolder() {
     write(name: string, content: string | Uint8Array) {
       const path = join(folder, name);
       mkdirSync(dirname(path), { recursive: true });
+      // Writing over a file makes ext4 flush it, which is slow.
+      rmSync(path, { force: true });
       writeFileSync(path, content);
       return path;
     },
