@@ -1,5 +1,6 @@
 /** A switch's state as Prometheus metrics, gathered only when they are asked for. */
-import { Counter, Gauge, Registry } from "prom-client";
+import type { Registry } from "prom-client";
+import { MetricsPage, type Sample } from "../src/http/metrics-page.js";
 import { MeterId, PortNumber, PortState } from "../src/openflow/constants.js";
 import type { Agent } from "./agent/agent.js";
 import type { Backend } from "./backend.js";
@@ -11,34 +12,16 @@ export interface MetricSources {
   connections: Connections;
 }
 
-type Sample = [value: number | bigint | boolean, labels?: Record<string, string | number>];
-
-class Page {
-  readonly registry = new Registry();
-
-  /** By Prometheus's convention, a name that ends in _total is a counter. */
-  add(name: string, help: string, samples: Sample[]): void {
-    const Metric = name.endsWith("_total") ? Counter : Gauge;
-    const labelNames = Object.keys(samples.at(0)?.[1] ?? {});
-    if (samples.length === 0) return;
-    const registers = [this.registry];
-    const metric = new Metric({ name: `banyan_switch_${name}`, help, labelNames, registers });
-    for (const [value, labels = {}] of samples) metric.inc(labels, Number(value));
-  }
-}
-
 export async function collectMetrics(sources: MetricSources): Promise<Registry> {
-  const page = new Page();
+  const page = new MetricsPage("banyan_switch_");
   addChannel(page, sources);
   await addPorts(page, sources.backend);
   await addPipeline(page, sources.backend);
-  page.add("resident_memory_bytes", "Memory in use.", [[process.memoryUsage.rss()]]);
-  const { user, system } = process.cpuUsage();
-  page.add("cpu_seconds_total", "Processor time used.", [[(user + system) / 1e6]]);
+  page.addProcess();
   return page.registry;
 }
 
-function addChannel(page: Page, { agent, connections }: MetricSources): void {
+function addChannel(page: MetricsPage, { agent, connections }: MetricSources): void {
   const { requests, errors, packetInsSent, packetInsDropped, buffersExhausted } = agent.counters;
   page.add("connections", "Open OpenFlow connections.", [[agent.connectionCount]]);
   page.add(
@@ -66,7 +49,7 @@ function addChannel(page: Page, { agent, connections }: MetricSources): void {
   ]);
 }
 
-async function addPorts(page: Page, backend: Backend): Promise<void> {
+async function addPorts(page: MetricsPage, backend: Backend): Promise<void> {
   const ports = [...(await backend.portDescriptions())];
   const stats = [...(await backend.portStats(PortNumber.any))];
   const names = new Map(ports.map(({ portNo, name }) => [portNo, name]));
@@ -89,7 +72,7 @@ async function addPorts(page: Page, backend: Backend): Promise<void> {
   }
 }
 
-async function addPipeline(page: Page, backend: Backend): Promise<void> {
+async function addPipeline(page: MetricsPage, backend: Backend): Promise<void> {
   const tables = [...(await backend.tableStats())].filter(
     ({ tableId, activeCount, lookupCount }) => tableId === 0 || activeCount > 0 || lookupCount > 0n,
   );

@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import type { AddressInfo } from "node:net";
 import { fastify, type FastifyInstance, type FastifyReply } from "fastify";
 import { formatHostAndPort } from "../../src/channel/address.js";
@@ -50,13 +51,18 @@ export async function serve(endpoint: Endpoint, site: Site): Promise<HttpServer>
   }
   try {
     if ("path" in address) await removeStaleSocket(address.path);
-    await app.listen({ ...address });
+    // Fastify's own `listen` would open a second server, without our limits, for "localhost".
+    await app.ready();
+    await once(app.server.listen(address), "listening");
   } catch (error) {
     throw listenError(spelling, error);
   }
+  app.server.on("error", (error) => site.log.warn({ reason: error.message }, "cannot accept"));
   const { port } = app.server.address() as AddressInfo;
   const url = "path" in address ? spelling : `http://${formatHostAndPort(address.host, port)}/`;
-  return { url, close: () => app.close() };
+  const close = (): Promise<void> =>
+    new Promise((closed) => app.server.close(() => closed()).closeAllConnections());
+  return { url, close };
 }
 
 function createApp(site: Site): FastifyInstance {
@@ -73,7 +79,6 @@ function createApp(site: Site): FastifyInstance {
     requestTimeout: CLIENT_TIMEOUT_MS,
     keepAliveTimeout: CLIENT_TIMEOUT_MS,
     http: { connectionsCheckingInterval: CLIENT_TIMEOUT_MS, headersTimeout: CLIENT_TIMEOUT_MS },
-    forceCloseConnections: true,
     frameworkErrors: refuse,
   });
   app.server.maxConnections = MAX_HTTP_CONNECTIONS;

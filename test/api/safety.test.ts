@@ -1,7 +1,11 @@
+import { once } from "node:events";
+import { connect } from "node:net";
 import { expect, test } from "vitest";
+import { MAX_HTTP_CONNECTIONS } from "../../controller/api/limits.js";
 import { routes } from "../../controller/api/routes/index.js";
 import { scratchFolder } from "../support/scratch.js";
 import { HOSTILE, makeHostile, ServedNetwork } from "../support/served-network.js";
+import { waitFor } from "../support/wait.js";
 
 const tokenFile = scratchFolder().write("token", "sesame\r\n");
 const everyRoute = routes.map(({ method, path }) => `${method} ${path.replace(/\{\w+\}/g, "1")}`);
@@ -52,13 +56,25 @@ test("the page may run only its own scripts, and no other file is served", async
   }
 });
 
-test("a switch's own words stay text in the API and the metrics", async () => {
+test("a switch's own words stay text in the API, the log and the metrics", async () => {
   const api = await ServedNetwork.start("single:1");
   makeHostile(api.net);
   expect((await api.json("switches/s1")).manufacturer).toBe(HOSTILE);
+  // The logger escapes a line's details, so foreign text must never be part of its message.
+  expect(api.net.logs.filter(({ message }) => /[<\p{Cc}]/u.test(message))).toEqual([]);
   const lines = (await api.ask("/metrics")).text.split("\n").filter((line) => /^[^#]/.test(line));
   const label = String.raw`\w+="(?:[^"\\\p{Cc}]|\\[\\"n])*"`;
   const sample = new RegExp(String.raw`^banyan_\w+(\{${label}(,${label})*\})? [\d.e+-]+$`, "u");
   expect(lines.filter((line) => !sample.test(line))).toEqual([]);
   expect(lines.join("\n")).toContain(String.raw`name="<b>\"}\\\\n\\u001b x 1"`);
+});
+
+test("connections past the limit are turned away, and counted", async () => {
+  const api = await ServedNetwork.start("single:1");
+  const { hostname, port } = new URL(api.url);
+  const sockets = Array.from({ length: MAX_HTTP_CONNECTIONS + 1 }, () => connect(port, hostname));
+  await Promise.race(sockets.map((socket) => once(socket.resume(), "close")));
+  for (const socket of sockets) socket.destroy();
+  const { text } = await waitFor("room for a scrape", () => api.ask("/metrics"));
+  expect(text).toMatch(/refusals_total\{reason="tooManyHttpConnections"\} [1-9]/);
 });

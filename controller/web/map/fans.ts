@@ -1,5 +1,5 @@
 /** Places each switch's hosts in a fan, on the side where they are least in the way. */
-import { distance, type Point } from "./graph.js";
+import { distance, nearestOn, type Line, type Point } from "./graph.js";
 
 const RADIUS = 54;
 const ROW_GAP = 34;
@@ -10,7 +10,7 @@ const ENOUGH_ROOM = 30;
 
 export interface Surroundings {
   points: readonly Point[];
-  lines: readonly (readonly [Point, Point])[];
+  lines: readonly Line[];
 }
 
 /** `spacing` is the room between two hosts, and `preferred` the direction to take if it is free. */
@@ -22,12 +22,12 @@ export function fanOut(
 ): Point[] {
   const reach = RADIUS + ENOUGH_ROOM + Math.sqrt(count) * ROW_GAP;
   const points = around.points.filter((point) => distance(point, centre) < reach);
-  const lines = around.lines.filter((line) => distanceToLine(centre, line) < reach);
+  const lines = around.lines.filter((line) => distance(centre, nearestOn(line, centre)) < reach);
   const roomAt = (host: Point): number =>
     Math.min(
       ENOUGH_ROOM,
       ...points.map((point) => distance(host, point) - 8),
-      ...lines.map((line) => distanceToLine(host, line) + 6),
+      ...lines.map((line) => distance(host, nearestOn(line, host)) + 6),
     );
   let best = { fan: [] as Point[], score: -Infinity };
   for (let step = 0; step < DIRECTIONS; step++) {
@@ -50,11 +50,4 @@ function fanAt(centre: Point, count: number, spacing: number, direction: number)
     }
   }
   return fan;
-}
-
-function distanceToLine(point: Point, [a, b]: readonly [Point, Point]): number {
-  const [dx, dy] = [b.x - a.x, b.y - a.y];
-  const along = ((point.x - a.x) * dx + (point.y - a.y) * dy) / (dx * dx + dy * dy || 1);
-  const share = Math.min(1, Math.max(0, along));
-  return distance(point, { x: a.x + share * dx, y: a.y + share * dy });
 }

@@ -5,17 +5,28 @@ export interface Point {
   y: number;
 }
 
+export interface Size {
+  width: number;
+  height: number;
+}
+
 /** Each switch's neighbours, in rising order and without repeats. */
 export type Graph = readonly (readonly number[])[];
 
-/** Hops from the nearest of `roots` to each switch; Infinity where there is no way. */
-export function hopsFrom(graph: Graph, roots: readonly number[]): number[] {
+/** The way from the nearest of `roots` to each switch, in hops by default; Infinity if there is none. */
+export function hopsFrom(
+  graph: Graph,
+  roots: readonly number[],
+  lengthOf: (a: number, b: number) => number = () => 1,
+): number[] {
   const hops = graph.map(() => Infinity);
   const queue = [...roots];
   for (const root of roots) hops[root] = 0;
   for (const node of queue) {
-    for (const next of graph[node].filter((other) => hops[other] === Infinity)) {
-      hops[next] = hops[node] + 1;
+    for (const next of graph[node]) {
+      const way = hops[node] + lengthOf(node, next);
+      if (way >= hops[next]) continue;
+      hops[next] = way;
       queue.push(next);
     }
   }
@@ -46,7 +57,7 @@ export function hangFrom(graph: Graph, root: number): Point[] {
   return points;
 }
 
-export function boundsOf(points: readonly Point[]): Point & { width: number; height: number } {
+export function boundsOf(points: readonly Point[]): Point & Size {
   const [xs, ys] = [points.map(({ x }) => x), points.map(({ y }) => y)];
   const [x, y] = [Math.min(...xs), Math.min(...ys)];
   return { x, y, width: Math.max(...xs) - x, height: Math.max(...ys) - y };
@@ -55,4 +66,14 @@ export function boundsOf(points: readonly Point[]): Point & { width: number; hei
 export const mean = (values: readonly number[]): number =>
   values.reduce((sum, value) => sum + value, 0) / values.length;
 
-export const distance = (a: Point, b: Point): number => Math.hypot(a.x - b.x, a.y - b.y);
+export const distance = (a: Point, b: Point): number =>
+  Math.sqrt((a.x - b.x) ** 2 + (a.y - b.y) ** 2);
+
+export type Line = readonly [Point, Point];
+
+export function nearestOn([a, b]: Line, point: Point): Point {
+  const [dx, dy] = [b.x - a.x, b.y - a.y];
+  const along = ((point.x - a.x) * dx + (point.y - a.y) * dy) / (dx * dx + dy * dy || 1);
+  const share = Math.min(1, Math.max(0, along));
+  return { x: a.x + share * dx, y: a.y + share * dy };
+}

@@ -1,18 +1,13 @@
 /** Where each switch goes, in pixels. The same network in the same space is always drawn alike. */
 import type { Network } from "../network.js";
-import { boundsOf, hopsFrom, type Graph, type Point } from "./graph.js";
+import { boundsOf, hopsFrom, type Graph, type Point, type Size } from "./graph.js";
+import { makeRoom } from "./room.js";
 import { asChain, asTiers, asTree } from "./shapes.js";
 import { byStress } from "./stress.js";
-
-export interface Size {
-  width: number;
-  height: number;
-}
 
 const LONGEST_STEP = 230;
 /** How far a drawing without rows may be stretched to the shape of the page. */
 const MOST_STRETCH = 1.3;
-const PARTING_ROUNDS = 60;
 
 interface Part {
   dpids: string[];
@@ -26,8 +21,9 @@ export function layOut(network: Network, space: Size, cell: Size): Map<string, P
   if (parts.length === 0) return new Map();
   const inRows = parts.every((part) => part.inRows);
   const points = scaled(sideBySide(parts), space, cell, inRows ? Infinity : MOST_STRETCH);
-  for (let round = 0; round < PARTING_ROUNDS; round++) if (!pushApart(points, cell)) break;
-  return new Map(parts.flatMap(({ dpids }) => dpids).map((dpid, n) => [dpid, points[n]]));
+  const dpids = parts.flatMap((part) => part.dpids);
+  if (!inRows) makeRoom(graphOf(dpids, network), points, cell);
+  return new Map(dpids.map((dpid, n) => [dpid, points[n]]));
 }
 
 function graphOf(dpids: readonly string[], { links }: Network): Graph {
@@ -54,8 +50,9 @@ function partsOf(network: Network): Part[] {
     for (const node of nodes) unplaced.delete(node);
     const dpids = nodes.map((node) => all[node]);
     const graph = graphOf(dpids, network);
+    // While a network starts, its last links are found before its host ports are sure.
     const withHosts = nodes.flatMap((node, index) =>
-      switches[node].ports.some(({ role }) => role === "edge") ? index : [],
+      switches[node].ports.some(({ role }) => role === "edge" || role === "probing") ? index : [],
     );
     const rows = asChain(graph) ?? asTree(graph) ?? asTiers(graph, withHosts);
     parts.push({ dpids, points: rows ?? byStress(graph), inRows: rows !== undefined });
@@ -86,21 +83,4 @@ function scaled(points: readonly Point[], space: Size, cell: Size, stretch: numb
   );
   const most = stretch * Math.min(across, down);
   return points.map(({ x, y }) => ({ x: x * Math.min(across, most), y: y * Math.min(down, most) }));
-}
-
-/** Returns whether any two switches were too close. */
-function pushApart(points: Point[], cell: Size): boolean {
-  let moved = false;
-  points.forEach((a, index) => {
-    for (const b of points.slice(index + 1)) {
-      const [dx, dy] = [(b.x - a.x || 0.01) / cell.width, (b.y - a.y) / cell.height];
-      const gap = Math.hypot(dx, dy);
-      if (gap > 0.99) continue;
-      const push = (1 - gap) / (2 * gap);
-      const [x, y] = [dx * push * cell.width, dy * push * cell.height];
-      [a.x, a.y, b.x, b.y] = [a.x - x, a.y - y, b.x + x, b.y + y];
-      moved = true;
-    }
-  });
-  return moved;
 }

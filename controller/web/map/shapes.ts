@@ -1,10 +1,11 @@
 /** Shapes that people draw in one way: chains, tiers and small trees. Each knows only its own. */
 import { centreOf, hangFrom, hopsFrom, mean, type Graph, type Point } from "./graph.js";
 
-const LONGEST_ROW = 10;
+const CHAIN_ROW = 10;
 const LARGEST_CIRCLE = 36;
-const WIDEST_TIER = 32;
-const WIDEST_TREE = 16;
+const WIDEST_ROW = 18;
+/** A tier wider than a row has every other switch set lower, by this part of a step. */
+const ZIGZAG = 0.17;
 
 const isTree = (graph: Graph): boolean => graph.flat().length === 2 * (graph.length - 1);
 
@@ -23,7 +24,7 @@ export function asChain(graph: Graph): Point[] | undefined {
   return points;
 }
 
-function winding(count: number, width = Math.max(LONGEST_ROW, Math.ceil(count ** 0.5))): Point[] {
+function winding(count: number, width = Math.max(CHAIN_ROW, Math.ceil(count ** 0.5))): Point[] {
   return Array.from({ length: count }, (_, n) => {
     const y = Math.floor(n / width);
     return { x: y % 2 === 0 ? n % width : width - 1 - (n % width), y };
@@ -40,19 +41,22 @@ function closedWinding(count: number): Point[] {
 
 export function asTree(graph: Graph): Point[] | undefined {
   const leaves = graph.filter((neighbours) => neighbours.length === 1).length;
-  if (!isTree(graph) || leaves > WIDEST_TREE) return undefined;
+  if (!isTree(graph) || leaves > WIDEST_ROW) return undefined;
   return hangFrom(graph, centreOf(graph));
 }
 
-/** A fat-tree or leaf-spine: hosts' switches at the bottom, and links only from tier to tier. */
+/** A fat-tree or leaf-spine: hosts' switches at the bottom, and the others in tiers above. */
 export function asTiers(graph: Graph, bottom: readonly number[]): Point[] | undefined {
   const heights = hopsFrom(graph, bottom);
-  const layered = graph.every((all, node) => all.every((it) => heights[it] !== heights[node]));
-  if (!layered || isTree(graph) || graph.every((all) => all.length <= 2)) return undefined;
+  if (bottom.length === 0 || isTree(graph) || graph.every((all) => all.length <= 2))
+    return undefined;
   const tiers: number[][] = [];
   heights.forEach((height, node) => (tiers[height] ??= []).push(node));
   const width = Math.max(...tiers.map((tier) => tier.length));
-  if (width > WIDEST_TIER) return undefined;
+  // A link within a tier would run through the switches between its ends, unless there are none.
+  const fits = (tier: number[]): boolean =>
+    tier.length <= 2 || tier.every((node) => graph[node].every((it) => !tier.includes(it)));
+  if (width > 2 * WIDEST_ROW || !tiers.every(fits)) return undefined;
 
   const points: Point[] = [];
   // Switches with the same neighbours above, such as a pod's, stand together.
@@ -63,7 +67,9 @@ export function asTiers(graph: Graph, bottom: readonly number[]): Point[] | unde
   tiers.forEach((tier, height) => {
     const sorted = tier.toSorted((a, b) => Math.round(100 * (rank(a) - rank(b))) || a - b);
     sorted.forEach((node, n) => {
-      points[node] = { x: ((n + 0.5) * width) / tier.length, y: -height };
+      const zigzag = tier.length > WIDEST_ROW ? (n % 2) * ZIGZAG : 0;
+      const x = ((n + 0.5) * Math.min(width, WIDEST_ROW)) / tier.length;
+      points[node] = { x, y: zigzag - height };
     });
   });
   return points;

@@ -8,15 +8,43 @@ import type { Graph, Point } from "./graph.js";
 /** Pairs of switches to adjust in all, which bounds the time that a large network takes. */
 const EFFORT = 4_000_000;
 const MOST_ROUNDS = 300;
+const FEWEST_IN_RING = 5;
 
 export function byStress(graph: Graph): Point[] {
-  const hops = graph.map((_, node) => hopsFrom(graph, [node]));
+  const leavesOf = graph.map((all) => all.filter((node) => graph[node].length === 1));
+  // A switch with many leaves stands in a ring of them, and its other links reach beyond that.
+  const radii = leavesOf.map(({ length }) => (length < FEWEST_IN_RING ? 0 : (length / 8) ** 0.5));
+  const lengthOf = (a: number, b: number): number => {
+    const isTwig = graph[a].length === 1 || graph[b].length === 1;
+    if (isTwig) return radii[a] + radii[b] || 1;
+    return 1 + 1.5 * Math.max(radii[a], radii[b]);
+  };
+  const hops = graph.map((_, node) => hopsFrom(graph, [node], lengthOf));
   const points = asWheel(graph);
   const rounds = Math.min(MOST_ROUNDS, Math.ceil(EFFORT / graph.length ** 2));
   for (let round = 0; round < rounds; round++) {
     for (const node of points.keys()) points[node] = bestPlace(points, node, hops[node]);
   }
+  for (const [hub, radius] of radii.entries()) if (radius > 0) encircle(graph, points, hub, radius);
   return laidFlat(points);
+}
+
+/** Spreads a switch's leaves round it, in the directions that its other links leave free. */
+function encircle(graph: Graph, points: Point[], hub: number, radius: number): void {
+  const { x, y } = points[hub];
+  const leaves = graph[hub].filter((node) => graph[node].length === 1);
+  const taken = graph[hub]
+    .filter((node) => graph[node].length > 1)
+    .map((node) => Math.atan2(points[node].y - y, points[node].x - x));
+  const step = (2 * Math.PI) / graph[hub].length;
+  const angles = graph[hub].map((_, n) => (taken.at(0) ?? 0) + n * step);
+  for (const angle of taken) {
+    const nearness = angles.map((other) => Math.cos(other - angle));
+    angles.splice(nearness.indexOf(Math.max(...nearness)), 1);
+  }
+  leaves.forEach((leaf, n) => {
+    points[leaf] = { x: x + radius * Math.cos(angles[n]), y: y + radius * Math.sin(angles[n]) };
+  });
 }
 
 /** A start with few crossings: the graph hung from its centre, and bent into a circle. */

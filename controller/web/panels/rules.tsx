@@ -1,6 +1,6 @@
 /** A switch's flows, groups and meters, a page at a time. */
 import type { ComponentChildren, JSX } from "preact";
-import { useState } from "preact/hooks";
+import { useRef, useState } from "preact/hooks";
 import type { FlowInfo, MeterInfo, Page, SwitchGroupInfo, TableInfo } from "../../api/schemas.js";
 import { bytes, count, plural } from "../format.js";
 import { useResource } from "../hooks.js";
@@ -8,7 +8,7 @@ import { Empty, Table } from "../widgets.js";
 import type { PanelProps } from "./panel.js";
 
 const PAGE_ENTRIES = 100;
-/** Each reading costs the switch a walk through all of them, so more are read only on request. */
+/** Each reading costs the switch a walk through all of them, so more are read once for each page. */
 const MOST_TO_FOLLOW = 2_000;
 
 interface Counted {
@@ -26,10 +26,11 @@ interface PagesProps<Item> {
 
 function Pages<Item extends Counted>(props: PagesProps<Item>): JSX.Element {
   const [offset, setOffset] = useState(0);
-  const [following, setFollowing] = useState(false);
+  const reading = useRef({ revision: props.revision, following: true }).current;
+  if (reading.following) reading.revision = props.revision;
   const path = `${props.path}offset=${offset}&limit=${PAGE_ENTRIES}`;
-  const { data, error } = useResource<Page<Item>>(path, following && props.revision);
-  if (data && following !== data.total <= MOST_TO_FOLLOW) setFollowing(!following);
+  const { data, error } = useResource<Page<Item>>(path, reading.revision);
+  if (data) reading.following = data.total <= MOST_TO_FOLLOW;
   if (error !== undefined || !data) return <Empty>{error ?? "Reading…"}</Empty>;
   if (data.total === 0) return <Empty>There are none.</Empty>;
   return (
@@ -50,6 +51,7 @@ function Pages<Item extends Counted>(props: PagesProps<Item>): JSX.Element {
         })}
       </Table>
       {(offset > 0 || data.total > PAGE_ENTRIES) && <Pager {...data} turn={setOffset} />}
+      {reading.following || <Empty>With so many, counters are read once for each page.</Empty>}
     </>
   );
 }

@@ -19,7 +19,7 @@ export function SwitchPanel(props: PanelProps): JSX.Element {
     event.currentTarget.querySelectorAll("button")[next].focus();
   };
   const [title, Contents] = TABS[tab];
-  const about = [sw.dpid, sw.manufacturer, sw.hardware, sw.software].filter(Boolean);
+  const about = [...new Set([sw.dpid, sw.manufacturer, sw.hardware, sw.software])].filter(Boolean);
   return (
     <Panel kind="Switch" title={sw.name} tags={sw.connected || <Tag tone="bad">disconnected</Tag>}>
       <p class="about quiet">{about.join(" · ")}</p>

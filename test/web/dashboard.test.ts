@@ -1,0 +1,152 @@
+/** The dashboard in a real browser: on a lab, and on the simulator for what a lab cannot show. */
+import { expect, onTestFinished, test } from "vitest";
+import { Lab } from "../../lab/lab.js";
+import { drawn, expectDrawn, sharedBrowser, switchBoxes } from "../support/browser.js";
+import { describeWith, testWith } from "../support/requirements.js";
+import { scratchFolder } from "../support/scratch.js";
+import { HOSTILE, makeHostile, ServedNetwork } from "../support/served-network.js";
+
+const GROUP = "239.1.1.1";
+const tokenFile = scratchFolder().write("token", "sesame");
+
+const region = (page, name) => page.getByRole("region", { name });
+const entry = (page, name) =>
+  page
+    .getByRole("navigation")
+    .getByRole("link")
+    .filter({ has: page.getByText(name, { exact: true }) });
+const news = (page) => region(page, "Timeline").getByRole("listitem");
+const colours = (page) =>
+  page.evaluate(() => [
+    getComputedStyle(document.documentElement).backgroundColor,
+    document.getElementById("canvas")._cyreg.cy.$("node.switch").style("background-color"),
+  ]);
+
+/** A simulated network whose time passes by itself, as a page expects. */
+async function running(topology, options = {}) {
+  const served = await ServedNetwork.start(topology, options);
+  const ticker = setInterval(() => served.net.run(20), 20);
+  onTestFinished(() => clearInterval(ticker));
+  return served;
+}
+
+describeWith(["chromium"], "the dashboard", () => {
+  const open = sharedBrowser();
+
+  testWith(
+    ["namespaces", "iproute2"],
+    "follows a lab through a join, a cut and a restart",
+    async () => {
+      const lab = await Lab.start({ topology: "ring:4", shareProcesses: true });
+      onTestFinished(() => lab.close());
+      const page = await open(await lab.dashboardUrl());
+      await expectDrawn(page, "edge[kind]").toEqual(["s1-s2", "s1-s4", "s2-s3", "s3-s4"]);
+      const places = await switchBoxes(page);
+
+      await lab.host("h1").stream(GROUP, { rate: 100 });
+      await lab.host("h2").join(GROUP);
+      await lab.host("h4").join("239.2.2.2");
+      await expectDrawn(page, "edge[kind][label $= 'bit/s']").toContain("s1-s2");
+      await entry(page, GROUP).click();
+      await expectDrawn(page, "edge.tree").toEqual(["s1-s2"]);
+      expect(await drawn(page, "node.source")).toEqual(["h1"]);
+      expect(await drawn(page, "node.member")).toEqual(["h2"]);
+      expect(await drawn(page, "edge.bypass")).toEqual(["s1-s4", "s2-s3", "s3-s4"]);
+      await region(page, "Details").getByText("s1 → s4 → s3 → s2").waitFor();
+
+      await lab.setLink("s1", "s2", "down");
+      await expectDrawn(page, "edge.tree").toEqual(["s1-s4", "s2-s3", "s3-s4"]);
+      await expectDrawn(page, "edge.failed").toEqual(["s1-s2"]);
+      await expectDrawn(page, "edge.bypass").toEqual([]);
+      const order = (boxes, axis) => boxes.toSorted((a, b) => a[axis] - b[axis])[0].name;
+      for (const axis of "xy")
+        expect(order(await switchBoxes(page), axis)).toBe(order(places, axis));
+
+      await page.getByLabel("Filter by group").selectOption(GROUP);
+      await news(page).filter({ hasText: "was rerouted" }).waitFor();
+      expect((await news(page).allTextContents()).every((line) => line.includes(GROUP))).toBe(true);
+      await page.getByLabel("Filter by host").selectOption({ label: "h2" });
+      expect(await news(page).allTextContents()).toEqual([expect.stringMatching(/h2.* joined/)]);
+
+      const canvas = await page.locator("#canvas").boundingBox();
+      const { x, y } = (await switchBoxes(page)).find(({ name }) => name === "s2");
+      await page.mouse.click(canvas.x + x, canvas.y + y);
+      const details = page.getByRole("tabpanel");
+      await details
+        .getByRole("row")
+        .filter({ hasText: /s1:\d failed/ })
+        .waitFor();
+      await page.getByRole("tab", { name: "Flows" }).click();
+      await page.getByLabel("Table").selectOption("8");
+      await details.getByText(`nw_dst=${GROUP}`).waitFor();
+      await page.getByRole("tab", { name: "Groups" }).click();
+      await details.getByText("fast failover").first().waitFor();
+
+      await lab.controller.kill();
+      await page.getByRole("alert").getByText("does not answer").waitFor();
+      expect(await drawn(page, "node.switch")).toHaveLength(4);
+      await lab.controller.start();
+      await page.getByRole("status").getByText("Live").waitFor();
+    },
+  );
+
+  test("can be worked by keyboard alone, and has two themes", async () => {
+    const { url, net } = await running("ring:4");
+    const page = await open(url, { colorScheme: "dark" });
+    await entry(page, "s3").waitFor();
+    const press = async (...keys) => {
+      for (const key of keys) await page.keyboard.press(key);
+    };
+    const dark = await colours(page);
+    await press("Tab", "Enter");
+    await expect.poll(() => colours(page)).toEqual(["rgb(255, 255, 255)", "rgb(255,255,255)"]);
+    expect(dark.join()).not.toMatch(/255/);
+
+    await press("/", "s", "ArrowDown", "ArrowDown", "ArrowDown", "ArrowUp", "Enter");
+    await expectDrawn(page, ".chosen").toEqual(["s2"]);
+    await page.getByRole("tab", { name: "Ports" }).press("ArrowLeft");
+    await page.getByRole("tabpanel", { name: "Meters" }).getByText("pktps").first().waitFor();
+    await press("Escape");
+    await expectDrawn(page, ".chosen").toEqual([]);
+
+    const [before] = await switchBoxes(page);
+    await page.getByRole("application").press("+");
+    expect((await switchBoxes(page))[0].width).toBeGreaterThan(before.width);
+
+    await page.getByLabel("Search").fill((await drawn(page, "node.host"))[0]);
+    await press("Enter");
+    await page.getByRole("button", { name: "Block" }).press("Enter");
+    await page.getByRole("button", { name: "Unblock" }).waitFor();
+    expect(net.fabric.policy.blocks()).toHaveLength(1);
+
+    await page.reload();
+    await page.getByRole("button", { name: "Dark theme" }).waitFor();
+    await page.getByRole("button", { name: "Unblock" }).waitFor();
+  });
+
+  test("asks for the token, shows a switch's words as text, and says when it is empty", async () => {
+    const served = await running("single:1", { tokenFile });
+    makeHostile(served.net);
+    const page = await open(served.url);
+    for (const [token, outcome] of [
+      ["wrong", "was refused"],
+      ["sesame", "Live"],
+    ]) {
+      await page.getByLabel("Token").fill(token);
+      await page.keyboard.press("Enter");
+      await page.getByText(outcome, { exact: outcome === "Live" }).waitFor();
+    }
+    await entry(page, "s1").click();
+    await page.getByRole("tabpanel").getByText('<b>"}').waitFor();
+    expect(await region(page, "Details").textContent()).toContain(HOSTILE);
+    expect(await page.locator("main img, main b").count()).toBe(0);
+
+    await served.net.switch("s1").halt();
+    served.net.run(3_000);
+    await page.getByText("No switches yet").waitFor();
+    served.net.killController();
+    served.conditions = { etcd: "it is lost" };
+    await page.getByText("This controller is standing by").waitFor();
+    await page.getByRole("alert").getByText("etcd: it is lost").waitFor();
+  });
+});
