@@ -43,6 +43,14 @@ describe("tables", () => {
     expect(rig.exits(over(vlan(1), vlan(2), mpls(), ipv4()))).toEqual([2]);
   });
 
+  test.each(["output:3", "push_vlan:0x8100"])("later tables see a field set after %s", (first) => {
+    const rig = new Rig(
+      `udp,actions=${first},set_field:9->udp_dst,goto_table:1`,
+      "table=1,udp,tp_dst=9,actions=2",
+    );
+    expect(rig.exits(datagram)).toContain(2);
+  });
+
   test("metadata is written under its mask, and starts at zero for each packet", () => {
     const rig = new Rig(
       "metadata=0,tun_id=0,actions=set_field:5->tun_id,write_metadata:0xff00000000ff,goto_table:1",

@@ -93,13 +93,15 @@ export class Packet {
 
   /** The match fields of the frame as it is now. */
   key(): Int32Array {
-    if (!this.#keyValid) this.#parse();
+    if (!this.#keyValid) this.#headers.parse(this.frame);
+    this.#offsetsValid = this.#keyValid = true;
     return this.context;
   }
 
-  /** Where the headers lie now. */
+  /** Where the headers lie now. An edit may follow, so this does not vouch for the key. */
   headers(): Headers {
-    if (!this.#offsetsValid) this.#parse();
+    if (!this.#offsetsValid) this.#headers.parse(this.frame);
+    this.#offsetsValid = true;
     return this.#headers;
   }
 
@@ -125,11 +127,6 @@ export class Packet {
   /** Headers have moved, or changed their meaning. */
   reshaped(): void {
     this.#offsetsValid = this.#keyValid = false;
-  }
-
-  #parse(): void {
-    this.#headers.parse(this.frame);
-    this.#offsetsValid = this.#keyValid = true;
   }
 
   #moveToOwnMemory(): void {
