@@ -8,4 +8,4 @@ export { formatMatch, parseMatch } from "./match-text.js";
 export { formatMessage } from "./message-text.js";
 export { formatMeter, parseMeter } from "./meter-text.js";
 export { type DescribedPacket, describedPacket } from "./packet-text.js";
-export { parseFlowFile, parseRuleFile, type Rule, type RuleMod } from "./rule-file.js";
+export { parseRuleFile, type Rule, type RuleMod } from "./rule-file.js";

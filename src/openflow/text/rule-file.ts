@@ -114,7 +114,7 @@ function inOrderOfUse(rules: Rule[]): Rule[] {
   return [...ofType("meterMod"), ...groups, ...ofType("flowMod")];
 }
 
-export function atLine(source: string | undefined, line: number, problem: string): UserError {
+function atLine(source: string | undefined, line: number, problem: string): UserError {
   const place = source === undefined ? `line ${line}` : `${source}:${line}`;
   return new UserError(printable(`${place}: ${problem}`));
 }
@@ -129,12 +129,4 @@ export function parseRuleFile(text: string, options: RuleFileOptions = {}): Rule
     }
   });
   return inOrderOfUse(rules);
-}
-
-/** The same, for a file that may hold only flows. */
-export function parseFlowFile(text: string, options: RuleFileOptions = {}): FlowMod[] {
-  return parseRuleFile(text, options).map(({ line, message }) => {
-    if (message.type === "flowMod") return message;
-    throw atLine(options.source, line, "only flows belong here: remove the group or meter");
-  });
 }
