@@ -1,7 +1,7 @@
 import type { Clock } from "../../src/clock.js";
 import type { FlowRemoved } from "../../src/openflow/messages.js";
 import { Ledger, type Change } from "./ledger.js";
-import { planRollout, type Round } from "./rollout.js";
+import { DRAIN_MS, planRollout, type Round } from "./rollout.js";
 import { flowKey, ruleKey, type StagedRule } from "./rules.js";
 import type { Holdings, Session } from "./session.js";
 
@@ -118,6 +118,7 @@ export class Reconciler {
     const rounds = planRollout(this.#takeChanges());
     const next = (): void => {
       const round = rounds.shift();
+      if (round?.size === 0) return void this.clock.after(DRAIN_MS, next);
       if (round) return this.#send(round, next);
       for (const callback of waiting) callback();
       this.#busy = false;

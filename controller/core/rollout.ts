@@ -14,6 +14,7 @@
  *               at this stage: the switch never accepts a stream from two parents.
  *   breakFirst  Stale flows with this cookie go in the first round, on every switch: for state
  *               that would loop if old and new ever met.
+ *   drains      The flow diverts traffic, and the next stage waits for the old path to empty.
  */
 import { flowMod } from "../../src/openflow/builders.js";
 import { groupsUsedBy } from "../../src/openflow/group-order.js";
@@ -30,7 +31,11 @@ import {
   type StagedGroup,
 } from "./rules.js";
 
+/** An empty round is a pause of DRAIN_MS. */
 export type Round<Target> = Map<Target, Message[]>;
+
+/** Longer than a frame takes to cross the network, even through busy switches. */
+export const DRAIN_MS = 50;
 
 interface Pair<R> {
   before?: R;
@@ -54,7 +59,22 @@ export function planRollout<Target>(changes: Map<Target, Change[]>): Round<Targe
       else if (message !== BARRIER) round.set(target, [message]);
     });
   }
-  return [...rounds].sort(([a], [b]) => a - b).flatMap(([, round]) => (round.size ? [round] : []));
+  const draining = stagesThatDrain(changes.values());
+  return [...rounds]
+    .filter(([, round]) => round.size > 0)
+    .sort(([a], [b]) => a - b)
+    .flatMap(([stage, round]) =>
+      draining.has(stage) ? [round, new Map<Target, Message[]>()] : [round],
+    );
+}
+
+function stagesThatDrain(all: Iterable<Change[]>): Set<number> {
+  const stages = new Set<number>();
+  for (const changes of all) {
+    for (const { after } of changes)
+      if (after && "drains" in after && after.drains) stages.add(after.stage ?? 0);
+  }
+  return stages;
 }
 
 function cookiesThatBreakFirst(all: Iterable<Change[]>): Set<bigint | undefined> {

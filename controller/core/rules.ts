@@ -28,6 +28,7 @@ export interface Handover {
   overlap?: boolean;
   swapStage?: number;
   breakFirst?: boolean;
+  drains?: boolean;
 }
 
 export type StagedFlow = FlowRule & Handover;

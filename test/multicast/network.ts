@@ -52,7 +52,8 @@ export class MulticastNetwork extends Simulator {
     datagram(this.host(from), group, ++this.#serial, options);
 
   /** Sends one datagram, and names the hosts that get it, once for each copy. */
-  cast = (from, group, options = {}) => this.deliver(from, this.datagram(from, group, options));
+  cast = (from, group, options = {}, wait = 50) =>
+    this.deliver(from, this.datagram(from, group, options), wait);
 
   /** What `receivers` lose or get twice of a stream while `during` runs the clock. */
   watch = (from, group, receivers, during, gap = 1) =>

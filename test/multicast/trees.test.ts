@@ -1,4 +1,5 @@
 import { describe, expect, test } from "vitest";
+import { MAX_RELIEF_HOPS } from "../../controller/apps/multicast/limits.js";
 import { dumpAll } from "../controller/random-network.js";
 import { addressOf } from "./messages.js";
 import { MulticastNetwork } from "./network.js";
@@ -136,6 +137,84 @@ test("a cut and its repair move the tree and back, with nothing lost or doubled"
     expect.stringMatching(/to 239.1.1.1 was rerouted: link s1:\d-s2:\d failed/),
     expect.stringMatching(/link s1:\d-s2:\d came up/),
   ]);
+});
+
+test.each([GROUP, "ff15::1"])("%s moves between paths of unequal delay exactly", async (group) => {
+  const network = await MulticastNetwork.start("ring:6");
+  const members = ["h2", "h3", "h4", "h5"];
+  for (const name of members) network.join(name, group);
+  network.cast("h1", group);
+  const before = dumpAll(network);
+  for (const [n, { ends }] of network.cables.entries()) {
+    for (const end of ends) {
+      const carry = end.onSend;
+      end.onSend = (frame) => network.clock.after(1 + n, carry.bind(null, Buffer.from(frame)));
+    }
+  }
+  const setCost = (cost) =>
+    network.fabric.links.setCost(network.fabric.graph.port({ dpid: 1n, portNo: 2 }), cost);
+  // The short stays put one change in the midst of another.
+  const changes = [
+    [9, 200],
+    [1, 200],
+    [9, 20],
+    [1, 80],
+    [9, 70],
+    [1, 300],
+  ];
+  const counts = await network.watch(
+    "h1",
+    group,
+    members,
+    () => {
+      for (const [cost, stay] of changes) {
+        setCost(cost);
+        network.run(stay);
+      }
+    },
+    2,
+  );
+  expect(counts).toEqual(WHOLE);
+  expect(dumpAll(network)).toEqual(before);
+});
+
+test("more trees than can have relief still move, make before break", async () => {
+  const network = await MulticastNetwork.start("ring:10");
+  const groups = Array.from({ length: MAX_RELIEF_HOPS / 5 + 1 }, (_, n) => `239.2.0.${n}`);
+  for (const group of groups) network.join("h6", group, {}, 0);
+  for (const group of groups) network.cast("h1", group, {}, 0);
+  network.run(100);
+  const [{ from, to }] = network.trees()[0].hops;
+  const counts = await network.watch("h1", groups[0], ["h6"], () => {
+    network.cable(from.switch, to.switch).set(false);
+    network.run(40);
+  });
+  expect(counts).toEqual(WHOLE);
+  expect(network.refused("noReliefTree")).toBe(groups.length);
+  expect(network.switchesWithTrees()).not.toContain(to.switch);
+});
+
+test("a controller killed in the midst of a reroute leaves the stream flowing", async () => {
+  const network = await MulticastNetwork.start("mesh:4");
+  network.join("h2", GROUP);
+  network.cast("h1", GROUP);
+  const counts = await network.watch(
+    "h1",
+    GROUP,
+    ["h2"],
+    () => {
+      network.cable("s1", "s2").set(false);
+      network.run(20);
+      network.killController();
+      network.cable("s1", "s3").set(false);
+      network.run(100);
+      network.startController();
+      network.run(1_500);
+    },
+    5,
+  );
+  expect(counts).toEqual(WHOLE);
+  expect(dumpAll(network).filter((line) => line.includes("03:00:"))).toEqual([]);
 });
 
 test("the tree that replaces a failed one is protected in its turn", async () => {

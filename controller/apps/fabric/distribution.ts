@@ -1,6 +1,6 @@
-import { toGroup } from "../../../src/openflow/builders.js";
+import { bucket, output, setField, toGroup } from "../../../src/openflow/builders.js";
 import type { Match } from "../../../src/openflow/fields.js";
-import type { Action } from "../../../src/openflow/structures.js";
+import type { Action, Bucket } from "../../../src/openflow/structures.js";
 import { sameItems } from "../../../src/same-items.js";
 import type { StagedFlow, StagedRule } from "../../core/rules.js";
 import type { Bypasses } from "./bypasses.js";
@@ -17,6 +17,8 @@ export interface Stream {
   readonly entry: Port;
   /** Seconds of silence after which the flow at the entry expires. */
   readonly idleTimeout: number;
+  /** A destination MAC for its frames between entry and exits. It overrides a stream without one. */
+  readonly alias?: { mac: number; insteadOf: number };
 }
 
 /** A switch's part in a tree. While this stays the same, so do its rules. */
@@ -33,9 +35,10 @@ interface Fork {
  */
 export class Distribution {
   #forks = new Map<Node, Fork>();
+  #entryOpen = true;
 
   constructor(
-    private readonly stream: Stream,
+    readonly stream: Stream,
     private readonly rules: FabricContext["rules"],
     private readonly bypasses: Bypasses,
   ) {}
@@ -57,6 +60,18 @@ export class Distribution {
       if (!same) this.rules.set(this.#nameAt(node), this.#rulesAt(node, fork, paths.hopsTo(node)));
     }
     return links;
+  }
+
+  has(node: Node): boolean {
+    return this.#forks.has(node);
+  }
+
+  /** Lets no more frames in. Those on their way still arrive. */
+  closeEntry(): void {
+    const { node } = this.stream.entry;
+    const fork = this.#forks.get(node);
+    this.#entryOpen = false;
+    if (fork) this.rules.set(this.#nameAt(node), this.#rulesAt(node, fork, 0));
   }
 
   remove(): void {
@@ -85,11 +100,11 @@ export class Distribution {
   }
 
   #rulesAt({ dpid }: Node, { parent, outputs }: Fork, depth: number): StagedRule[] {
-    const { id: groupId, match, entry, idleTimeout } = this.stream;
+    const { id: groupId, match, entry, idleTimeout, alias } = this.stream;
     const accept = (arrival: Match, apply: Action[]): StagedFlow => ({
       dpid,
       tableId: Table.multicast,
-      priority: Priority.exception,
+      priority: alias ? Priority.override : Priority.exception,
       match: { ...arrival, ...match },
       instructions: { apply },
       cookie: cookieOf(Kind.tree, groupId),
@@ -97,18 +112,30 @@ export class Distribution {
       swapStage: depth + 1,
     });
     const ports = outputs.toSorted((a, b) => a.portNo - b.portNo);
-    const buckets = ports.map((port) => this.bypasses.bucketFor(port));
+    const buckets = ports.map((port) => this.#bucketFor(port));
     const group: StagedRule = { dpid, groupId, groupType: "all", buckets, overlap: true };
     if (parent) {
+      const aliased = alias && { ethDst: alias.mac };
       const flows = this.bypasses
         .arrivals(parent)
-        .map((way) => accept(way.match, [toGroup(groupId), ...way.extraActions(ports)]));
+        .map((way) =>
+          accept({ ...way.match, ...aliased }, [toGroup(groupId), ...way.extraActions(ports)]),
+        );
       return [group, ...flows];
     }
     // The entry opens last, onto a complete tree. With no exits it drops the stream.
-    const apply = ports.length > 0 ? [toGroup(groupId)] : [];
-    const root = { ...accept({ inPort: entry.portNo }, apply), idleTimeout, stage: 1 };
-    return ports.length > 0 ? [group, root] : [root];
+    const rename = alias ? [setField("ethDst", alias.mac)] : [];
+    const apply = ports.length > 0 ? [...rename, toGroup(groupId)] : [];
+    const handover = alias ? { overlap: false, drains: true } : { idleTimeout };
+    const root = { ...accept({ inPort: entry.portNo }, apply), ...handover, stage: 1 };
+    const flows = this.#entryOpen ? [root] : [];
+    return ports.length > 0 ? [group, ...flows] : flows;
+  }
+
+  #bucketFor(port: Port): Bucket {
+    const { alias } = this.stream;
+    if (!alias || port.role !== "edge") return this.bypasses.bucketFor(port);
+    return bucket([setField("ethDst", alias.insteadOf), output(port.portNo)]);
   }
 
   #nameAt(node: Node): string {

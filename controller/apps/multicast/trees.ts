@@ -11,6 +11,7 @@ import type { Members } from "./members.js";
 import type { MulticastContext, Tree, TreeEvent } from "./model.js";
 import { Multimap } from "./multimap.js";
 import { cableLabel, memberNews } from "./names.js";
+import { Reliefs } from "./relief.js";
 import type { Routers } from "./routers.js";
 import { permits } from "./settings.js";
 import { matchOf, streamIn, streamKey, type StreamName } from "./stream-match.js";
@@ -28,6 +29,7 @@ export class Trees {
   readonly #byEntry = new Multimap<Port, Tree>();
   readonly #byLink = new Multimap<Link, Tree>();
   readonly #ids = new IdPool(TREE_GROUP_IDS);
+  readonly #reliefs: Reliefs;
   /** Trees whose rules are to be made again, with the first cause. */
   readonly #stale = new Map<Tree, { event: TreeEvent; reason: string }>();
 
@@ -37,6 +39,7 @@ export class Trees {
     private readonly routers: Routers,
   ) {
     const { events, changes } = context;
+    this.#reliefs = new Reliefs(context, this.#ids);
     events.on(
       "punt",
       (reason, host, { data }) => reason === "newSource" && this.#first(host, data),
@@ -145,6 +148,7 @@ export class Trees {
     tree.wantedAt.clear();
     this.#shape(tree, [], []);
     tree.distribution.remove();
+    this.#reliefs.remove(tree);
     this.context.changes.emit("treeChanged", tree, "end", reason);
   }
 
@@ -195,15 +199,16 @@ export class Trees {
   #flush(): void {
     // Nothing is sent until the whole network is known, and trees over a part of it are of no use.
     if (this.context.fabric.relearning.active) return;
+    const relieve = this.#reliefs.affords(this.#stale.keys());
     for (const [tree, { event, reason }] of this.#stale) {
       this.#stale.delete(tree);
-      const changed = this.#build(tree);
+      const changed = this.#build(tree, relieve);
       if (changed || event === "new") this.context.changes.emit("treeChanged", tree, event, reason);
     }
   }
 
   /** Returns whether its shape changed. */
-  #build(tree: Tree): boolean {
+  #build(tree: Tree, relieve: boolean): boolean {
     const paths = this.context.fabric.graph.pathsFrom(tree.sender.port.node);
     const exits = [...tree.wantedAt].filter(({ node }) => paths.reaches(node)).sort(comparePorts);
     const depth = (link: Link): number => paths.hopsTo(link.to.node);
@@ -211,7 +216,13 @@ export class Trees {
       .update(exits, paths)
       .sort((a, b) => depth(a) - depth(b) || comparePorts(a.from, b.from));
     const changed = !sameItems(links, tree.links) || !sameItems(exits, tree.exits);
+    const moved = tree.links.some(
+      (link) => !paths.uses(link) && tree.distribution.has(link.to.node),
+    );
     if (changed) this.#shape(tree, links, exits);
+    if (moved && relieve) this.#reliefs.open(tree);
+    else if (moved) this.context.refusals.add("noReliefTree");
+    this.#reliefs.update(tree, paths);
     return changed;
   }
 
