@@ -5,4 +5,5 @@ export const suites: Record<string, () => Promise<Suite>> = {
   resources: () => import("./ports/resources.js"),
   pipeline: () => import("./pipeline/suite.js"),
   controller: () => import("./controller/suite.js"),
+  failover: () => import("./failover/suite.js"),
 };
