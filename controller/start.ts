@@ -36,7 +36,10 @@ export async function startController(options: ControllerOptions = {}): Promise<
     assembly: () => seat.assembly,
     conditions: () => seat.conditions(),
   };
-  const http = config.http ? new HttpService({ ...config, http: config.http }, sources) : undefined;
+  const durable = config.stateDir !== undefined || Boolean(config.etcd?.length);
+  const http = config.http
+    ? new HttpService({ ...config, http: config.http, durable }, sources)
+    : undefined;
   const seat = await takeSeat(config, await blueprintOf(config, log), tls);
 
   const listeners: Listener[] = [];

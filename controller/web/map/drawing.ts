@@ -7,8 +7,11 @@ import { layOut } from "./layout.js";
 import { lookOf } from "./look.js";
 import type { Item, Scene } from "./scene.js";
 
-/** Room at each side for hosts. */
+/** Room at each side for hosts. A crowd of switches, drawn without most of them, gets half. */
 const MARGIN = 78;
+const CROWD = 60;
+/** A narrower map is laid out at this width, and then shrunk. */
+const LEAST_WIDTH = 680;
 const FIT_PADDING = 14;
 const LARGEST_FIT = 1.2;
 
@@ -92,8 +95,9 @@ export class Drawing {
   #layOut(): void {
     const cy = this.#cy;
     const { links, switches } = this.#network;
-    const margin = switches.length > 60 ? MARGIN / 2 : MARGIN;
-    const space = { width: cy.width() - 2 * margin, height: cy.height() - 2 * margin };
+    const margin = switches.length > CROWD ? MARGIN / 2 : MARGIN;
+    const width = Math.max(cy.width(), LEAST_WIDTH);
+    const space = { width: width - 2 * margin, height: cy.height() - 2 * margin };
     const cell = { width: widest(this.#scene.switches) + 6, height: 36 };
     const points = layOut(this.#network, space, cell);
     cy.nodes(".switch").positions((node) => points.get(node.id()) ?? node.position());
