@@ -68,7 +68,7 @@ export async function startSwitch(options: SwitchOptions): Promise<RunningSwitch
     const addresses = await openToPeers(options, parts, log, cleanups);
     release();
     log.info({ dpid: formatDpid(parts.dpid), ports: parts.opened.length }, "switch started");
-    const finished = inputs.length > 0 && endsByItself(options) ? usedUp(inputs) : undefined;
+    const finished = inputs.length > 0 && endsByItself(options) ? usedUp(parts.opened) : undefined;
     return { dpid: parts.dpid, ...addresses, finished, stop };
   } catch (error) {
     await stop();
@@ -162,8 +162,9 @@ function defaultDpid(ports: readonly OpenPort[]): bigint {
   return BigInt(ports.find(({ port }) => port.status.mac !== 0)?.port.status.mac ?? 1);
 }
 
-async function usedUp(inputs: readonly OpenPort[]): Promise<void> {
-  await Promise.all(inputs.flatMap(({ port }) => port.exhausted ?? []));
+async function usedUp(ports: readonly OpenPort[]): Promise<void> {
+  await Promise.all(ports.flatMap(({ port }) => port.exhausted ?? []));
+  for (const { port } of ports) if (port.fault) throw port.fault;
 }
 
 function isReachable({ controllers = [], listen = [], metrics }: SwitchOptions): boolean {

@@ -1,4 +1,13 @@
-import { closeSync, constants, fstatSync, ftruncateSync, openSync, writeSync } from "node:fs";
+import {
+  closeSync,
+  constants,
+  lstatSync,
+  rmSync,
+  fstatSync,
+  ftruncateSync,
+  openSync,
+  writeSync,
+} from "node:fs";
 import { codeOf } from "../../src/user-error.js";
 import { fileFault } from "./faults.js";
 import { encodeRecord, SNAP_LENGTH } from "./pcap/records.js";
@@ -13,6 +22,8 @@ export class CaptureWriter {
   readonly #subject: string;
   readonly #fd: number;
   readonly #records: Buffer[] = [];
+  /** The path, if the file is ours to take away again when nothing gets written. */
+  readonly #created: string | undefined;
   #written = 0;
   #closed = false;
 
@@ -20,6 +31,7 @@ export class CaptureWriter {
   constructor(path: string) {
     this.#subject = `cannot write ${path}`;
     try {
+      this.#created = path === "-" || lstatSync(path, { throwIfNoEntry: false }) ? undefined : path;
       const flags = constants.O_WRONLY | constants.O_CREAT | constants.O_APPEND;
       this.#fd = path === "-" ? STANDARD_OUTPUT : openSync(path, flags);
     } catch (error) {
@@ -59,8 +71,10 @@ export class CaptureWriter {
 
   /** Closes without writing any more. */
   abandon(): void {
-    if (!this.#closed && this.#fd !== STANDARD_OUTPUT) closeSync(this.#fd);
+    if (this.#closed) return;
     this.#closed = true;
+    if (this.#fd !== STANDARD_OUTPUT) closeSync(this.#fd);
+    if (this.#created && this.#written === 0) rmSync(this.#created, { force: true });
   }
 
   #cutBack(): void {

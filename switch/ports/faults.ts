@@ -15,6 +15,7 @@ const FILE_CURES: Partial<Record<string, string>> = {
   ENOENT: "there is no such file or folder, so check the path",
   EISDIR: "it is a folder, so name a file in it",
   EACCES: "this user lacks permission, so grant it or choose another path",
+  EPIPE: "its reader has gone",
   ENOSPC: "the disk is full, so free some space",
 };
 

@@ -35,6 +35,8 @@ export interface Port {
   readonly status: Readonly<LinkStatus>;
   /** Only where the input has an end: resolves when the last of it has been forwarded. */
   readonly exhausted?: Promise<void>;
+  /** What put the port down for good, such as a full disk under its output file. */
+  readonly fault?: Error;
   start(host: PortHost): void;
   /** Lends up to `budget` frames to `sink`. Their bytes stay put until `release`. */
   receive(sink: FrameSink, budget: number): number;

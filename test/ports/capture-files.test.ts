@@ -1,4 +1,4 @@
-import { readFileSync, symlinkSync } from "node:fs";
+import { existsSync, readFileSync, symlinkSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import { afterEach, expect, onTestFinished, test, vi } from "vitest";
 import { systemClock } from "../../src/clock.js";
@@ -7,6 +7,7 @@ import { Frame } from "../../src/packet/frame.js";
 import { readCapture } from "../../switch/ports/capture-reader.js";
 import { CaptureWriter } from "../../switch/ports/capture-writer.js";
 import { checkPortFiles, openPort } from "../../switch/ports/open-port.js";
+import { startSwitch } from "../../switch/start.js";
 import { describeWith } from "../support/requirements.js";
 import { scratchFolder } from "../support/scratch.js";
 import { strayFrame } from "./support.js";
@@ -90,6 +91,13 @@ describeWith(["pcap"], "capture files", () => {
     expect(await framesOf(output)).toEqual(FRAMES.slice(0, 2));
   });
 
+  test("a run whose output could not be written does not pass for a success", async () => {
+    const specs = [`file:in=${writeCapture("run.pcap", FRAMES)}`, "file:out=/dev/full"];
+    const running = await startSwitch({ ports: specs.map((spec) => ({ spec })) });
+    onTestFinished(() => running.stop());
+    await expect(running.finished).rejects.toThrow(/disk is full/);
+  });
+
   test("closing a port in mid-capture is no failure", async () => {
     const port = await reflect(`file:in=${writeCapture("busy.pcap", Array(5000).fill(FRAMES[1]))}`);
     port.close();
@@ -132,19 +140,23 @@ test("an output gets finished checksums, and has no input to use up", async () =
   expect(port.exhausted).toBeUndefined();
 });
 
-test("an output keeps its old content if the port never starts", async () => {
-  const path = scratch.write("precious.pcap", "old");
-  (await openPort(`file:out=${path}`, { clock: systemClock, log: silentLogger })).close();
-  expect(readFileSync(path, "utf8")).toBe("old");
+test("a port that never starts leaves its output as it was", async () => {
+  const [old, absent] = [scratch.write("precious.pcap", "old"), scratch.path("absent.pcap")];
+  for (const path of [old, absent]) {
+    (await openPort(`file:out=${path}`, { clock: systemClock, log: silentLogger })).close();
+  }
+  expect([readFileSync(old, "utf8"), existsSync(absent)]).toEqual(["old", false]);
 });
 
-test("a full disk costs frames, which are counted, and not the switch", async () => {
+test("a full disk puts the port down, and is reported once", async () => {
   const error = vi.fn();
   const port = await reflect("file:out=/dev/full", { ...silentLogger, error });
-  port.send(Frame.from(FRAMES[0]), true);
+  expect(port.send(Frame.from(FRAMES[0]), true)).toBe(false);
   port.flush();
-  expect(port.losses().sent).toBe(1);
-  expect(error.mock.lastCall![0].error).toMatch(/disk is full/);
+  expect(port.status.up).toBe(false);
+  expect(error.mock.calls).toMatchObject([
+    [{ error: expect.stringMatching(/disk is full/) }, expect.any(String)],
+  ]);
 });
 
 test("no port may write over another's file, by any path", () => {

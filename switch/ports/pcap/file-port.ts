@@ -25,7 +25,9 @@ export async function openFilePort(spec: FileSpec, options: PortOptions): Promis
 class FilePort implements Port {
   readonly status: LinkStatus = { present: true, up: true, mac: 0, mtu: 65_535, speed: 0 };
   readonly exhausted?: Promise<void>;
+  fault?: Error;
   readonly #inbox: Inbox;
+  #host: PortHost | undefined;
   #startReplay: (host: PortHost) => void = () => undefined;
 
   constructor(
@@ -43,6 +45,7 @@ class FilePort implements Port {
   }
 
   start(host: PortHost): void {
+    this.#host = host;
     this.flush();
     this.#startReplay(host);
   }
@@ -64,6 +67,11 @@ class FilePort implements Port {
     try {
       this.output?.flush();
     } catch (error) {
+      // Writing on after a failure would leave a hole that nobody can see.
+      this.output?.abandon();
+      this.fault = error as Error;
+      this.status.up = false;
+      this.options.clock.soon(() => this.#host?.statusChanged());
       this.#report(error);
     }
   }
@@ -74,6 +82,7 @@ class FilePort implements Port {
 
   close(): void {
     this.status.up = false;
+    this.#host = undefined;
     this.#inbox.close();
     this.input?.close();
     this.output?.abandon();
