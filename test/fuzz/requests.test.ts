@@ -1,5 +1,6 @@
 /** Damaged requests to a populated datapath. One that is refused must change nothing. */
 import assert from "node:assert/strict";
+import fc from "fast-check";
 import { output, packetOut, toGroup } from "../../src/openflow/builders.js";
 import { decodeMessage, encodeMessage } from "../../src/openflow/codec.js";
 import { PortNumber } from "../../src/openflow/constants.js";
@@ -41,6 +42,16 @@ const requests = [
 ];
 const types = new Set(requests.map((request) => request.type));
 
+const samples = requests.map((request) => encodeMessage(request, 1));
+
+/** Most of these still decode, as nothing moves. */
+const withOtherValues = fc
+  .noBias(fc.tuple(fc.constantFrom(...samples), fc.nat(), fc.constantFrom(0, 1, 2, 3, 9, 0xfe, 0xff)))
+  .map(([sample, place, value]) => {
+    const at = 8 + (place % (sample.length - 8));
+    return Buffer.from(sample).fill(value, at, at + 1);
+  });
+
 function populated() {
   const rig = new Rig();
   for (const rule of installed) rig.backend[rule.type](rule);
@@ -62,7 +73,7 @@ function decoded(bytes: Buffer) {
 
 fuzz(
   "a refused request changes nothing, and an accepted one leaves a switch that works",
-  mutatedBytes(requests.map((request) => encodeMessage(request, 1))),
+  fc.oneof(mutatedBytes(samples), { weight: 6, arbitrary: withOtherValues }),
   (bytes) => {
     const request = decoded(bytes);
     if (!request) return "not decoded";
@@ -80,5 +91,4 @@ fuzz(
     );
     return "accepted";
   },
-  3000,
 );

@@ -48,6 +48,7 @@ export class Classifier {
     return this.#tuples.length;
   }
 
+  /** NO_FLOW is written as 0 here, since V8 would load the imported name at every use. */
   lookup(key: Int32Array): number {
     const store = this.#store;
     const tuples = this.#tuples;
@@ -56,7 +57,7 @@ export class Classifier {
     for (let index = 0; index < tuples.length; index++) {
       const tuple = tuples[index];
       if (tuple.maxPriority <= bestPriority) break;
-      const chain = tuple.first(tuple.hash(key));
+      const chain = tuple.candidates(key);
       if (chain === 0) continue;
       const flow = store.search(chain, key, bestPriority);
       if (flow === 0) continue;
@@ -72,7 +73,7 @@ export class Classifier {
     for (const tuple of this.#tuples) {
       if (tuple.maxPriority < priority) break;
       if (!tuple.mask.isWithin(mask)) continue;
-      let flow = store.search(tuple.first(tuple.hash(key)), key, priority - 1);
+      let flow = store.search(tuple.candidates(key), key, priority - 1);
       for (; flow !== NO_FLOW; flow = store.search(store.next(flow), key, priority - 1)) {
         if (store.priority(flow) === priority && store.shape(flow).mask.equals(mask)) return flow;
       }
@@ -86,7 +87,7 @@ export class Classifier {
     let effort = 0;
     for (const tuple of this.#tuples) {
       if (tuple.mask.isWithin(mask)) {
-        let flow = tuple.first(tuple.hash(key));
+        let flow = tuple.candidates(key);
         for (; flow !== NO_FLOW; flow = this.#store.next(flow)) flows.push(flow);
       } else {
         if ((effort += tuple.capacity) > SMALL) return undefined;

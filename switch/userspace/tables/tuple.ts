@@ -27,6 +27,8 @@ export class Tuple {
   readonly #seed: number = 0;
   #slots: Int32Array = new Int32Array(FIRST_SLOTS);
   #unsplit = 0;
+  /** Its one flow, if it never had more: often a catch-all, and not worth a hash. */
+  #only = 0;
   #nextSlots: Int32Array | undefined = undefined;
 
   constructor(
@@ -51,6 +53,11 @@ export class Tuple {
     return hash ^ (hash >>> 16);
   }
 
+  /** The start of a chain that holds every flow here that could match a key. */
+  candidates(key: Int32Array): number {
+    return this.#only !== 0 ? this.#only : this.first(this.hash(key));
+  }
+
   /** The start of the chain that holds every flow with this hash, among others. */
   first(hash: number): number {
     const slot = this.#slots[hash & (this.#slots.length - 1)];
@@ -66,7 +73,7 @@ export class Tuple {
   }
 
   insert(flow: number, hash: number): void {
-    this.size++;
+    this.#only = ++this.size === 1 ? flow : 0;
     this.#makeRoom();
     for (let n = 0; n < SPLITS_PER_INSERT && this.#unsplit > 0; n++) this.#split(--this.#unsplit);
     const store = this.#store;
@@ -100,6 +107,7 @@ export class Tuple {
     if (before !== NO_FLOW) store.setNext(before, store.next(flow));
     this.#setChain(index, before === NO_FLOW ? store.next(flow) : head);
     this.size--;
+    this.#only = 0;
     return true;
   }
 
