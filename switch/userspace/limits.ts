@@ -28,5 +28,7 @@ export const limits = {
   frameBytes: 128 << 10,
   /** Addresses that the NORMAL port remembers. */
   learnedAddresses: 16_384,
+  /** What one trace records: its steps, and the frames in them. */
   traceSteps: 10_000,
+  traceBytes: 4 << 20,
 } as const;

@@ -3,15 +3,16 @@ import type { TraceStep } from "../../src/openflow/trace.js";
 import type { Operation } from "./actions/operation.js";
 import { type DropReason, dropReasons } from "./drops.js";
 import type { GroupBucket, GroupEntry } from "./groups/group.js";
+import { limits } from "./limits.js";
 import type { Packet } from "./packet/packet.js";
 import { NO_FLOW } from "./tables/flow-store.js";
 import type { FlowTable } from "./tables/flow-table.js";
-import { limits } from "./limits.js";
 
 /** Records what the pipeline does with a traced frame, in place of counting and sending it. */
 export class Tracer {
   readonly steps: TraceStep[] = [];
   truncated = false;
+  #frameBytes = 0;
 
   table({ depth }: Packet, table: FlowTable, flow: number): void {
     const found = flow === NO_FLOW ? {} : { flow: table.describe(flow) };
@@ -39,6 +40,7 @@ export class Tracer {
   }
 
   output({ depth, frame }: Packet, portNo: number): void {
+    this.#frameBytes += frame.length;
     this.#record({ depth, type: "output", portNo, data: Uint8Array.from(frame.data()) });
   }
 
@@ -47,7 +49,7 @@ export class Tracer {
   }
 
   #record(step: TraceStep): void {
-    if (this.steps.length < limits.traceSteps) this.steps.push(step);
-    else this.truncated = true;
+    this.truncated = this.steps.length >= limits.traceSteps || this.#frameBytes > limits.traceBytes;
+    if (!this.truncated) this.steps.push(step);
   }
 }

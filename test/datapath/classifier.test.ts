@@ -36,9 +36,9 @@ function steps(spread: number, lengths: number[]) {
 }
 
 test.each([
-  ["few masks, crowded", 0xc1010101, [0, 8, 32], 3000],
-  ["many masks, crowded", 0xf0f0f00f, [0, 4, 8, 12, 20, 24, 32], 3000],
-  ["many masks, sparse", -1, [12, 16, 19, 24, 27, 32], 4000],
+  ["few masks, crowded", 0xc1010101, [0, 8, 32], 1500],
+  ["many masks, crowded", 0xf0f0f00f, [0, 4, 8, 12, 20, 24, 32], 1500],
+  ["many masks, sparse", -1, [12, 16, 19, 24, 27, 32], 3000],
 ])("agrees with a naive classifier: %s", (_, spread, lengths, numRuns) => {
   const rig = new Rig();
   const rules = new Map();

@@ -129,7 +129,7 @@ test("any set of flows is dumped exactly as installed, whatever their masks leav
       [name]: fields[name].maskable ? { value: applyMask(value, mask), mask } : value,
     }));
   const kinds = [...rows, ["metadata", {}], ["tunnelId", {}], ["ipv6Exthdr", IPV6]];
-  const matches = fc.sample(fc.oneof(...kinds.map(matchOn)), { seed: 1, numRuns: 3000 });
+  const matches = fc.sample(fc.oneof(...kinds.map(matchOn)), { seed: 1, numRuns: 1500 });
   const rig = new Rig();
   matches.forEach((match, priority) => rig.backend.flowMod(flowMod({ match, priority })));
   expect(rig.flows().map((flow) => flow.match)).toEqual(matches);

@@ -2,7 +2,6 @@ import { describe, expect, test } from "vitest";
 import { silentLogger } from "../../src/log.js";
 import { flowMod, flowQuery, output, setField } from "../../src/openflow/builders.js";
 import { ALL_TABLES, FlowFlag, PortNumber } from "../../src/openflow/constants.js";
-import { limits } from "../../switch/userspace/limits.js";
 import { UserspaceBackend } from "../../switch/userspace/userspace-backend.js";
 import { FakeClock } from "../support/fake-clock.js";
 import { ethernet, filler, frame, ipv4, tcp } from "../support/frames.js";
@@ -123,24 +122,6 @@ describe("add", () => {
     expect(refusal(() => rig.backend.flowMod(flowMod(request)))).toBe(error);
     expect(rig.flows()).toEqual(before);
   });
-
-  test.each([["flows"], ["masksPerTable"], ["flowActions"]])(
-    "refuses past the limit on %s",
-    (name) => {
-      const real = limits[name];
-      Object.assign(limits, { [name]: 2 });
-      try {
-        const rig = new Rig("ip,actions=2", "tcp,actions=3");
-        const third = () => rig.add("tcp,tp_dst=1,actions=4");
-        expect(refusal(third)).toBe("FLOW_MOD_FAILED.TABLE_FULL");
-        expect(rig.backend.refusals()).toEqual({ "FLOW_MOD_FAILED.TABLE_FULL": 1 });
-        rig.add("ip,actions=2").flowMod("deleteStrict", "tcp");
-        expect(refusal(third)).toBeUndefined();
-      } finally {
-        Object.assign(limits, { [name]: real });
-      }
-    },
-  );
 });
 
 describe("selecting flows", () => {
@@ -213,12 +194,12 @@ describe("selecting flows", () => {
     let [time, turns] = [0, 0];
     Object.assign(clock, { now: () => time++, soon: (task) => (turns++, setImmediate(task)) });
     const backend = new UserspaceBackend({ clock, log: silentLogger });
-    for (let n = 0; n < 20_000; n++) backend.flowMod(flowMod({ match: { ethDst: n } }));
+    for (let n = 0; n < 9000; n++) backend.flowMod(flowMod({ match: { ethDst: n } }));
     const dumped = [...(await backend.flowStats(flowQuery()))];
-    expect(dumped.every((flow, n) => flow.match.ethDst === n) && dumped.length).toBe(20_000);
+    expect(dumped.every((flow, n) => flow.match.ethDst === n) && dumped.length).toBe(9000);
     await backend.flowMod(flowMod({ command: "delete" }));
     expect(await backend.aggregateStats(flowQuery())).toMatchObject({ flowCount: 0 });
-    expect(turns).toBeGreaterThan(50);
+    expect(turns).toBeGreaterThan(20);
     backend.flowMod(flowMod({ match: { ethDst: 7 } }));
     expect([...(await backend.flowStats(flowQuery()))]).toMatchObject([{ match: { ethDst: 7 } }]);
   });

@@ -46,7 +46,9 @@ const samples = requests.map((request) => encodeMessage(request, 1));
 
 /** Most of these still decode, as nothing moves. */
 const withOtherValues = fc
-  .noBias(fc.tuple(fc.constantFrom(...samples), fc.nat(), fc.constantFrom(0, 1, 2, 3, 9, 0xfe, 0xff)))
+  .noBias(
+    fc.tuple(fc.constantFrom(...samples), fc.nat(), fc.constantFrom(0, 1, 2, 3, 9, 0xfe, 0xff)),
+  )
   .map(([sample, place, value]) => {
     const at = 8 + (place % (sample.length - 8));
     return Buffer.from(sample).fill(value, at, at + 1);

@@ -44,10 +44,6 @@ export class Classifier {
     this.#store = store;
   }
 
-  get tupleCount(): number {
-    return this.#tuples.length;
-  }
-
   /** NO_FLOW is written as 0 here, since V8 would load the imported name at every use. */
   lookup(key: Int32Array): number {
     const store = this.#store;
