@@ -41,7 +41,7 @@ export interface AppEvents {
 
 /** The state that an app wants the switches to have. The controller makes it so, and keeps it so. */
 export interface Rules {
-  /** Replaces the rules that the app set under `name`. Only the difference is sent. */
+  /** Replaces the rules that the app set under `name`. Only the difference is sent. Never change a rule after setting it: set a new one. */
   set(name: string, rules: readonly Rule[]): void;
   delete(name: string): void;
   /** Calls back once the connected switches have confirmed everything set so far. */

@@ -3,6 +3,7 @@ import type { Clock } from "../../src/clock.js";
 import type { Logger } from "../../src/log.js";
 import type { FlowRemoved, PacketIn, PortStatus } from "../../src/openflow/messages.js";
 import { formatDpid, readMac } from "../../src/packet/addresses.js";
+import { LLDP_MAC } from "../../src/packet/lldp.js";
 import { MAX_CONNECTIONS } from "../limits.js";
 import type { AppContext, AppEvents, Packet } from "./app.js";
 import { Counters } from "./counters.js";
@@ -146,8 +147,9 @@ export class Controller {
     if (message.type === "packetIn") {
       this.packetIns++;
       const packet = packetOf(message);
-      // Answers to a switch that is not reading would only pile up.
-      if (session.channel.congested) this.refusals.add("switchCongested");
+      // Answers to a switch that is not reading would only pile up. A probe needs none.
+      if (session.channel.congested && packet?.ethDst !== LLDP_MAC)
+        this.refusals.add("switchCongested");
       else if (packet) this.events.emit("packetIn", session, packet);
       else this.refusals.add("malformedPacketIn");
     } else if (message.type === "portStatus") {

@@ -42,15 +42,27 @@ export class Ledger {
     }
   }
 
+  /** For the ledger of all switches: its changes by key, worked out once for all of them. */
+  sharedChanges(): Map<string, Change> {
+    const changes = new Map<string, Change>();
+    for (const [key, before] of this.touched) {
+      const after = this.wanted.get(key);
+      if (differ(before, after)) changes.set(key, { before, after });
+    }
+    return changes;
+  }
+
   /** What has changed here and in `shared`, the rules for all switches, which ours override. */
-  changes(shared: Ledger): Change[] {
+  changes(shared: Ledger, sharedChanges: ReadonlyMap<string, Change>): Change[] {
     const changes: Change[] = [];
-    const consider = (key: string): void => {
-      const before = this.#sent(key) ?? shared.#sent(key);
-      addIfChanged(changes, before, this.wanted.get(key) ?? shared.wanted.get(key));
-    };
-    for (const key of this.touched.keys()) consider(key);
-    for (const key of shared.touched.keys()) if (!this.touched.has(key)) consider(key);
+    for (const [key, sent] of this.touched) {
+      const before = sent ?? shared.#sent(key);
+      const after = this.wanted.get(key) ?? shared.wanted.get(key);
+      if (differ(before, after)) changes.push({ before, after });
+    }
+    for (const [key, change] of sharedChanges) {
+      if (!this.wanted.has(key) && !this.touched.has(key)) changes.push(change);
+    }
     return changes;
   }
 
@@ -58,7 +70,8 @@ export class Ledger {
   changesFrom(held: ReadonlyMap<string, StagedRule>, shared: Ledger): Change[] {
     const changes: Change[] = [];
     for (const key of new Set([...held.keys(), ...this.wanted.keys(), ...shared.wanted.keys()])) {
-      addIfChanged(changes, held.get(key), this.wanted.get(key) ?? shared.wanted.get(key));
+      const [before, after] = [held.get(key), this.wanted.get(key) ?? shared.wanted.get(key)];
+      if (differ(before, after)) changes.push({ before, after });
     }
     return changes;
   }
@@ -74,7 +87,6 @@ export class Ledger {
   }
 }
 
-function addIfChanged(changes: Change[], before?: StagedRule, after?: StagedRule): void {
-  if (before && after ? !sameRule(before, after) : before !== after)
-    changes.push({ before, after });
+function differ(before: StagedRule | undefined, after: StagedRule | undefined): boolean {
+  return before && after ? !sameRule(before, after) : before !== after;
 }

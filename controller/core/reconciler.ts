@@ -2,7 +2,7 @@ import type { Clock } from "../../src/clock.js";
 import type { FlowRemoved } from "../../src/openflow/messages.js";
 import { Ledger, type Change } from "./ledger.js";
 import { DRAIN_MS, planRollout, type Round } from "./rollout.js";
-import { flowKey, ruleKey, type StagedRule } from "./rules.js";
+import { expires, flowKey, ruleKey, type StagedRule } from "./rules.js";
 import type { Holdings, Session } from "./session.js";
 
 /** A switch that takes longer to confirm a round is not waited for again until it catches up. */
@@ -20,6 +20,8 @@ interface Claims {
   readonly rules: readonly StagedRule[];
   readonly keys: readonly string[];
 }
+
+const NO_CLAIMS: Claims = { rules: [], keys: [] };
 
 /** Keeps what apps want, and brings each connected switch to it, one rollout at a time. */
 export class Reconciler {
@@ -40,11 +42,16 @@ export class Reconciler {
   }
 
   set(name: string, rules: readonly StagedRule[]): void {
-    // Keys first: a malformed rule throws before anything has changed.
-    const keys = rules.map(ruleKey);
-    const old = this.#claims.get(name);
-    old?.rules.forEach((rule, n) => this.#touch(rule.dpid).withdraw(old.keys[n], rule));
-    rules.forEach((rule, n) => this.#touch(rule.dpid).claim(keys[n], rule));
+    const old = this.#claims.get(name) ?? NO_CLAIMS;
+    // Keys first: a malformed rule throws before anything has changed. The very same object in the
+    // same place is passed over, so a long list costs little more than its changes.
+    const keys = rules.map((rule, n) => (rule === old.rules[n] ? old.keys[n] : ruleKey(rule)));
+    old.rules.forEach((rule, n) => {
+      if (rule !== rules[n] || expires(rule)) this.#touch(rule.dpid).withdraw(old.keys[n], rule);
+    });
+    rules.forEach((rule, n) => {
+      if (rule !== old.rules[n] || expires(rule)) this.#touch(rule.dpid).claim(keys[n], rule);
+    });
     if (rules.length > 0) this.#claims.set(name, { rules: [...rules], keys });
     else this.#claims.delete(name);
   }
@@ -75,8 +82,10 @@ export class Reconciler {
     const key = flowKey(flow);
     const ledger = this.#ledgers.get(dpid);
     this.#targets.get(dpid)?.found?.delete(key);
-    if (flow.reason === "idleTimeout" || flow.reason === "hardTimeout") ledger?.expire(key);
-    else if (ledger?.wanted.has(key) || this.#shared.wanted.has(key)) this.audit(dpid);
+    if (flow.reason === "idleTimeout" || flow.reason === "hardTimeout") return ledger?.expire(key);
+    // Flows with timeouts come and go, and this may be late news of our own deletion of one.
+    const wanted = ledger?.wanted.get(key) ?? this.#shared.wanted.get(key);
+    if (wanted && !expires(wanted)) this.audit(dpid);
   }
 
   /** Reads a switch again, because it seems not to hold what it was sent. */
@@ -129,6 +138,7 @@ export class Reconciler {
 
   #takeChanges(): Map<Target, Change[]> {
     const changes = new Map<Target, Change[]>();
+    const shared = this.#shared.sharedChanges();
     if (this.#dirty.delete("all")) for (const dpid of this.#targets.keys()) this.#dirty.add(dpid);
     for (const dpid of this.#dirty as Set<bigint>) {
       const [ledger, target] = [this.#ledger(dpid), this.#targets.get(dpid)];
@@ -136,7 +146,7 @@ export class Reconciler {
         changes.set(target, ledger.changesFrom(target.found, this.#shared));
         target.found = undefined;
       } else if (target && !target.auditing) {
-        changes.set(target, ledger.changes(this.#shared));
+        changes.set(target, ledger.changes(this.#shared, shared));
       }
       ledger.touched.clear();
       if (!target && ledger.wanted.size === 0) this.#ledgers.delete(dpid);
@@ -148,11 +158,6 @@ export class Reconciler {
 
   #send(round: Round<Target>, done: () => void): void {
     const awaited = new Set([...round.keys()].filter((target) => !target.lagging));
-    const timer = this.clock.after(awaited.size > 0 ? CONFIRM_TIMEOUT_MS : 0, () => {
-      for (const target of awaited) target.lagging = true;
-      awaited.clear();
-      done();
-    });
     for (const [target, messages] of round) {
       target.session.apply(messages, () => {
         target.lagging = false;
@@ -161,6 +166,12 @@ export class Reconciler {
         done();
       });
     }
+    // Started last, since encoding a large round takes time that is not the switches'.
+    const timer = this.clock.after(awaited.size > 0 ? CONFIRM_TIMEOUT_MS : 0, () => {
+      for (const target of awaited) target.lagging = true;
+      awaited.clear();
+      done();
+    });
   }
 }
 

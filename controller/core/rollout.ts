@@ -40,6 +40,8 @@ export const DRAIN_MS = 50;
 interface Pair<R> {
   before?: R;
   after?: R;
+  /** Kept because a change to all switches is one object, which they share. */
+  addition?: FlowMod;
 }
 
 type Send = (stage: number, message: Message) => void;
@@ -154,16 +156,18 @@ function planFlows(
     if (swapStage !== undefined) swapped.add(before.cookie);
     send(breaking.has(before.cookie) ? 0 : (swapStage ?? LAST), modOf("deleteStrict", before));
   }
-  for (const { before, after } of changes) {
+  for (const change of changes) {
+    const { before, after } = change;
     if (!after) continue;
     const stage = (swapped.has(after.cookie) ? after.swapStage : after.stage) ?? 0;
     const wanted = after.instructions?.apply ?? [];
-    const apply = union((after.overlap && before?.instructions?.apply) || [], wanted, sameAction);
+    const old = after.overlap ? before?.instructions?.apply : undefined;
+    const apply = old ? union(old, wanted, sameAction) : wanted;
     if (apply.length > wanted.length) {
       send(stage, modOf("add", { ...after, instructions: { ...after.instructions, apply } }));
       send(LAST, modOf("add", after));
     } else {
-      send(stage, modOf("add", after));
+      send(stage, (change.addition ??= modOf("add", after)));
     }
   }
 }

@@ -57,10 +57,13 @@ export function ruleKey(rule: Rule): string {
   return isMeter(rule) ? `m${rule.meterId}` : flowKey(rule);
 }
 
+export function expires(rule: Rule): boolean {
+  return "match" in rule && (Boolean(rule.idleTimeout) || Boolean(rule.hardTimeout));
+}
+
 /** The controller has to hear of every expiry, or it would think the flow still there. */
 export function flagsOf(flow: FlowRule): number {
-  const expires = Boolean(flow.idleTimeout) || Boolean(flow.hardTimeout);
-  return (flow.flags ?? 0) | (expires ? FlowFlag.sendFlowRemoved : 0);
+  return (flow.flags ?? 0) | (expires(flow) ? FlowFlag.sendFlowRemoved : 0);
 }
 
 function sameValue(a: unknown, b: unknown): boolean {

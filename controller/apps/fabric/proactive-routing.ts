@@ -3,17 +3,20 @@
  * switch maps a host's MAC to the label of the host's switch, and that label to a port.
  */
 import { output } from "../../../src/openflow/builders.js";
+import type { Instructions } from "../../../src/openflow/structures.js";
 import type { FlowRule } from "../../core/rules.js";
 import type { FabricContext, TopologyChange } from "./context.js";
 import type { Graph } from "./graph.js";
 import { IdPool } from "./id-pool.js";
-import type { Host, Link, Node } from "./model.js";
+import type { Host, Node, Port } from "./model.js";
 import type { PathTree } from "./paths.js";
 import { Meta, Priority, SWITCH_LABELS, Table } from "./pipeline.js";
 import { flow } from "./plumbing.js";
 
 interface Destination {
   readonly label: number;
+  /** By each switch's index. */
+  readonly rules: FlowRule[];
   /** The paths that its rules were made from. */
   paths?: PathTree;
 }
@@ -21,6 +24,7 @@ interface Destination {
 export class ProactiveRouting {
   readonly #labels = new IdPool(SWITCH_LABELS);
   readonly #destinations = new Map<Node, Destination>();
+  readonly #exits = new WeakMap<Port, Instructions>();
 
   constructor(
     private readonly context: FabricContext,
@@ -32,7 +36,8 @@ export class ProactiveRouting {
       flow("all", Table.route, Priority.miss, {}, { goto: Table.flood }),
     ]);
     events.on("switchRead", (node, _found, isNew) => {
-      if (isNew) this.#destinations.set(node, { label: this.#labels.take(String(node.dpid)) });
+      if (isNew)
+        this.#destinations.set(node, { label: this.#labels.take(String(node.dpid)), rules: [] });
     });
     events.on("topologyChanged", (change) => this.#reroute(change));
     events.on("hostAdded", (host) => rules.set(`unicast/${host.mac}`, this.#hostRules(host)));
@@ -51,36 +56,39 @@ export class ProactiveRouting {
 
   #reroute({ removedNodes }: TopologyChange): void {
     for (const [root, destination] of this.#destinations) {
-      const gone = removedNodes.has(root);
-      const [old, paths] = [destination.paths, gone ? undefined : this.graph.pathsFrom(root)];
-      if (paths !== old) this.#update(root, destination.label, old, paths);
-      destination.paths = paths;
-      if (!gone) continue;
-      this.#labels.release(destination.label);
-      this.#destinations.delete(root);
+      if (removedNodes.has(root)) {
+        this.context.rules.delete(`route/${destination.label}`);
+        this.#labels.release(destination.label);
+        this.#destinations.delete(root);
+      } else if (this.graph.pathsFrom(root) !== destination.paths) {
+        this.#update(destination, this.graph.pathsFrom(root));
+      }
     }
   }
 
-  #update(root: Node, label: number, old?: PathTree, paths?: PathTree): void {
-    const { rules } = this.context;
-    const nameAt = (node: Node): string => `route/${label}/${node.dpid}`;
-    for (const node of old?.nodes ?? []) {
-      if (node !== root && !paths?.reaches(node)) rules.delete(nameAt(node));
-    }
-    if (!paths) return;
-    for (const node of paths.nodes) {
+  /** There is a rule for each pair of switches, so rules share their parts and outlive a change. */
+  #update(destination: Destination, paths: PathTree): void {
+    const { label, rules, paths: old } = destination;
+    const match = { metadata: Meta.destination(label) };
+    const current: FlowRule[] = [];
+    for (const node of this.graph.nodes.values()) {
       const link = paths.linkTo(node);
-      if (!link || link === old?.linkTo(node)) continue;
-      rules.set(nameAt(node), [routeRule(label, link.reverse, paths.hopsTo(node))]);
+      if (!link) continue;
+      if (link !== old?.linkTo(node)) {
+        const rule = flow(node.dpid, Table.route, Priority.general, match, this.#exit(link.to));
+        // Switches nearer the destination change first, so no frame circles meanwhile.
+        rules[node.index] = { ...rule, stage: paths.hopsTo(node) };
+      }
+      current.push(rules[node.index]);
     }
+    destination.paths = paths;
+    this.context.rules.set(`route/${label}`, current);
   }
-}
 
-/** Switches nearer the destination change first, so no frame circles while the rest catch up. */
-function routeRule(label: number, { from }: Link, hopsToGo: number): FlowRule {
-  const match = { metadata: Meta.destination(label) };
-  const instructions = { metadata: Meta.link(from.slot), goto: Table.egress };
-  const rule = flow(from.dpid, Table.route, Priority.general, match, instructions);
-  rule.stage = hopsToGo;
-  return rule;
+  #exit(port: Port): Instructions {
+    let exit = this.#exits.get(port);
+    if (!exit)
+      this.#exits.set(port, (exit = { metadata: Meta.link(port.slot), goto: Table.egress }));
+    return exit;
+  }
 }
