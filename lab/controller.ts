@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { get, type IncomingMessage } from "node:http";
+import { request, type IncomingMessage } from "node:http";
 import { text } from "node:stream/consumers";
 import type { HostView, LinkView, SwitchView } from "../controller/apps/fabric/views.js";
 import type { GroupView, TreeView } from "../controller/apps/multicast/views.js";
@@ -10,6 +10,11 @@ import { Service } from "./service.js";
 
 const FIRST_PORT = 6653;
 const API_TIMEOUT_MS = 10_000;
+
+interface Answer {
+  status?: number;
+  body: string;
+}
 
 interface Views {
   switches: SwitchView[];
@@ -58,12 +63,20 @@ export class LabController extends Service {
     return JSON.parse(body) as Views[Name];
   }
 
-  async get(path: string): Promise<{ status?: number; body: string }> {
+  get(path: string): Promise<Answer> {
+    return this.send("GET", path);
+  }
+
+  async send(method: string, path: string, json?: object): Promise<Answer> {
     if (!this.awake) throw new UserError(`${this.name} is ${this.running ? "paused" : "stopped"}`);
     const signal = AbortSignal.timeout(API_TIMEOUT_MS);
     try {
-      const request = get({ socketPath: this.httpSocket, path, agent: false, signal });
-      const [response] = (await once(request, "response")) as [IncomingMessage];
+      const headers = json && { "content-type": "application/json" };
+      const socketPath = this.httpSocket;
+      const sent = request({ socketPath, method, path, headers, agent: false, signal });
+      const [response] = (await once(sent.end(JSON.stringify(json)), "response")) as [
+        IncomingMessage,
+      ];
       return { status: response.statusCode, body: await text(response) };
     } catch (error) {
       throw new UserError(`${this.name} does not answer: ${messageOf(error)}`);

@@ -49,6 +49,6 @@ const rivals = ["openvswitch-switch", "openvswitch-testcontroller", "python3-os-
 /** What each kind of run installs. */
 export const packagesFor = {
   demo,
-  bench: [...demo, ...rivals],
+  bench: [...demo, "etcd-server", ...rivals],
   tests: Object.keys(systemPackages),
 };

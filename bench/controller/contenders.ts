@@ -26,7 +26,7 @@ export const LEARNING_SWITCHES: Record<string, Command> = {
 
 export async function withController<Result>(
   command: Command,
-  use: (port: number, pid: number) => Promise<Result>,
+  use: (port: number, controller: Process) => Promise<Result>,
 ): Promise<Result> {
   const port = await freePort();
   const words = command(port);
@@ -36,7 +36,7 @@ export async function withController<Result>(
   });
   try {
     await controller.until("to listen", () => accepts(port));
-    return await use(port, controller.pid);
+    return await use(port, controller);
   } catch (error) {
     controller.checkRunning();
     throw error;

@@ -15,6 +15,7 @@ const JOINS = 100;
 const CUTS = 10;
 /** Hosts or members that are introduced at a time. */
 const BATCH = 1_000;
+const EXPECTED_WARNING = /its port went down/;
 const IP_PAYLOAD = 34;
 
 export interface ScaleFigures {
@@ -50,12 +51,17 @@ export function measureScale(
 ): Promise<ScaleFigures> {
   return withController(
     banyan("--config", packagePath("bench/controller/scale.yaml")),
-    async (port, pid) => {
+    async (port, controller) => {
       const random = randomFrom(1);
       const campus = new Campus(size, port, random);
       const [hosts, trees] = [size * HOSTS_PER_SWITCH, size * TREES_PER_SWITCH];
       const timed = async (what: string, event: () => void, quietMs: number): Promise<number> => {
         const time = await campus.time(event, quietMs);
+        // Figures mean nothing if the controller has lost part of the network on the way.
+        const warning = controller.stderr
+          .split("\n")
+          .find((line) => /"msg"/.test(line) && !EXPECTED_WARNING.test(line));
+        if (warning) throw new UserError(`the controller could not keep up: ${warning}`);
         if (time === undefined) throw new UserError(`the controller did nothing about ${what}`);
         return time;
       };
@@ -100,7 +106,7 @@ export function measureScale(
           figures.failureMs.push(await timed("a cut", () => campus.setCable(cable, false), 600));
           figures.repairMs.push(await timed("a repair", () => campus.setCable(cable, true), 600));
         }
-        return { ...figures, megabytes: [peakMegabytes(pid)] };
+        return { ...figures, megabytes: [peakMegabytes(controller.pid)] };
       } finally {
         campus.close();
       }

@@ -2,6 +2,7 @@ import type { Measurement, SuiteContext } from "../suite.js";
 import { LEARNING_SWITCHES } from "./contenders.js";
 import { answersPerSecond } from "./packet-ins.js";
 import { measureScale, type ScaleFigures } from "./scale.js";
+import { measureTakeover } from "./takeover.js";
 
 const SIZES = [50, 500];
 const FIGURES: [keyof ScaleFigures, string, string, string][] = [
@@ -20,6 +21,26 @@ export async function run(context: SuiteContext): Promise<Measurement[]> {
       const heading = { name: `${name}-${size}`, title: `${title}, with ${size} switches`, unit };
       measurements.push({ ...heading, better: "lower", samples: { banyan: figures[key] } });
     }
+  }
+  if (context.wants("takeover") || context.wants("takeover-loss")) {
+    context.progress("takeovers by a standby");
+    const { seconds, lost } = await measureTakeover(context.rounds);
+    measurements.push(
+      {
+        name: "takeover",
+        title: "A standby's takeover",
+        unit: "s",
+        better: "lower",
+        samples: seconds,
+      },
+      {
+        name: "takeover-loss",
+        title: "Loss in a takeover",
+        unit: "datagrams",
+        better: "lower",
+        samples: lost,
+      },
+    );
   }
   return measurements;
 }
