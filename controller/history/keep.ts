@@ -1,4 +1,5 @@
 import type { Assembly } from "../assemble.js";
+import { HISTORY_LOGS } from "./entry.js";
 import { HistoryWriter } from "./writer.js";
 
 /** Writes an assembly's history into a state folder that exists. Closing adds the final state. */
@@ -14,6 +15,8 @@ export function keepHistory(
     onDrop: () => controller.refusals.add("historyDropped"),
     onClose: () => multicast.chronicle.writeFinalState(),
   });
+  const time = controller.clock.wallTime();
+  for (const log of HISTORY_LOGS) writer.write({ time, log, event: "start" });
   multicast.chronicle.writeTo((entry) => writer.write(entry));
   return writer;
 }

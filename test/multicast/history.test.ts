@@ -70,6 +70,7 @@ describe("the history of a ring", () => {
     expect(linesOf("groups")).toMatchInlineSnapshot(`
       [
         "# Banyan history, format 1",
+        "start",
         "join group=239.1.1.1 host=h2 mac=00:00:00:00:00:02 port=s2:1 sources= members=h2@s2:1 reason="IGMPv3 report"",
         "join group=ff15::1 host=h3 mac=00:00:00:00:00:03 port=s3:1 include=2001:db8::1 sources= members=h3@s3:1 reason="MLDv2 report"",
         "sourceUp group=239.1.1.1 source=10.0.0.1 host=h1 mac=00:00:00:00:00:01 port=s1:1 sources=10.0.0.1 members=h2@s2:1 reason="its first packet"",
@@ -85,6 +86,7 @@ describe("the history of a ring", () => {
     expect(linesOf("trees")).toMatchInlineSnapshot(`
       [
         "# Banyan history, format 1",
+        "start",
         "new group=239.1.1.1 source=10.0.0.1 host=h1 entry=s1:1 path=s1:2>s2:2 exits=s2:1 reason="its first packet"",
         "linkDown switches=s1,s2 reason="link s1:2-s2:2 failed: its port went down"",
         "reroute group=239.1.1.1 source=10.0.0.1 host=h1 entry=s1:1 path=s1:3>s3:3,s3:2>s2:3 exits=s2:1 reason="link s1:2-s2:2 failed"",

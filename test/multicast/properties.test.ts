@@ -81,7 +81,8 @@ async function live(topology, joins, events) {
   );
   [...network.switches.values()].forEach((sw, n) => (sw.latency = 0.5 + ((n * 7) % 4)));
   for (const event of joins) handlers.join(network, event);
-  network.run(50);
+  // A source that a host drops from its list without blocking it stays for two seconds.
+  network.run(2_500);
   expectDelivery(network, topology);
 
   let turn = 0;

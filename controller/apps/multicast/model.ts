@@ -72,6 +72,7 @@ export type TreeEvent = "new" | "branch" | "reroute" | "end";
 export interface MulticastEvents {
   memberChanged: [member: Member, event: MemberEvent, reason: string];
   routerChanged: [port: Port, family: Family, present: boolean];
+  querierSilent: [family: Family];
   treeChanged: [tree: Tree, event: TreeEvent, reason: string];
 }
 

@@ -5,7 +5,7 @@ import type { Query } from "../../../src/packet/membership.js";
 import { buildMldQuery } from "../../../src/packet/mld.js";
 import type { Port } from "../fabric/model.js";
 import type { Claimant, MulticastContext } from "./model.js";
-import { ROBUSTNESS, type Routers } from "./routers.js";
+import { ROBUSTNESS, TAKEOVER_MS, type Routers } from "./routers.js";
 import type { Tags, Vlans } from "./vlans.js";
 
 /**
@@ -32,6 +32,8 @@ export function sendOut(port: Port, frame: Uint8Array): void {
 
 /** Asks hosts what they want: each new port at once, and all in turn unless a router does. */
 export class Querier {
+  readonly #takingOver = new Set<Family>();
+
   constructor(
     private readonly context: MulticastContext,
     private readonly routers: Routers,
@@ -44,7 +46,7 @@ export class Querier {
     events.on("switchRead", (node) => {
       for (const port of node.ports.values()) if (port.role === "edge") this.askPort(port);
     });
-    changes.on("routerChanged", (_port, family, present) => present || this.#askAll([family]));
+    changes.on("querierSilent", (family) => this.#takeOver(family));
   }
 
   askPort(port: Port): void {
@@ -62,6 +64,15 @@ export class Querier {
   #prompt(ask: () => void): void {
     this.context.clock.soon(ask);
     this.context.clock.after(PROMPT.repeatMs, ask);
+  }
+
+  #takeOver(family: Family): void {
+    if (this.#takingOver.has(family)) return;
+    this.#takingOver.add(family);
+    this.context.clock.after(TAKEOVER_MS, () => {
+      this.#takingOver.delete(family);
+      this.#askAll([family]);
+    });
   }
 
   #askAll(families: readonly Family[]): void {

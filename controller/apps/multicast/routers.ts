@@ -11,11 +11,13 @@ import type { Tags } from "./vlans.js";
 
 /** How many queries in a row may be lost (RFC 3376, section 8.1). */
 export const ROBUSTNESS = 2;
+/** We query this long after a router falls silent, so that many such events cost one round. */
+export const TAKEOVER_MS = 1_000;
 const STANDARD_INTERVAL_MS = 125_000;
 
 interface Router {
-  /** The VLANs that it queries, and when we take each over if it has fallen silent. */
-  readonly queries: Map<Tags, number>;
+  /** The VLANs that it queries, each with the timer that ends if it falls silent there. */
+  readonly queries: Map<Tags, Timer>;
   /** How long the members that it queries may stay silent. */
   patience: number;
   timer?: Timer;
@@ -52,10 +54,9 @@ export class Routers {
 
   /** Whether a router's general queries reach the hosts on `port`. */
   queries(port: Port, family: Family, tags: Tags): boolean {
-    const { clock, fabric } = this.context;
+    const { graph } = this.context.fabric;
     for (const [{ node }, { queries }] of this.#routers[family]) {
-      const active = clock.now() < (queries.get(tags) ?? -Infinity);
-      if (active && fabric.graph.pathsFrom(node).reaches(port.node)) return true;
+      if (queries.has(tags) && graph.pathsFrom(node).reaches(port.node)) return true;
     }
     return false;
   }
@@ -66,12 +67,14 @@ export class Routers {
     // Older versions do not tell their interval, and most routers keep to the standard's.
     const interval = query.interval || Math.max(STANDARD_INTERVAL_MS, settings.queryInterval);
     const silence = Math.max(query.robustness, ROBUSTNESS) * interval;
-    const router = this.learn(port, family, silence + query.responseTime / 2);
+    const presence = silence + query.responseTime / 2;
+    const router = this.learn(port, family, presence);
     if (!router) return false;
     // Time enough for us to take over, and for members to answer us.
-    router.patience = silence + query.responseTime + settings.responseTime;
+    router.patience = presence + 2 * TAKEOVER_MS + settings.responseTime;
     if (router.queries.size < MAX_VLANS_PER_PORT || router.queries.has(tags)) {
-      router.queries.set(tags, clock.now() + silence + query.responseTime / 2);
+      router.queries.get(tags)?.cancel();
+      router.queries.set(tags, clock.after(presence, () => this.#fellSilent(router, family, tags)));
     }
     return true;
   }
@@ -95,8 +98,14 @@ export class Routers {
     return undefined;
   }
 
+  #fellSilent({ queries }: Router, family: Family, tags: Tags): void {
+    queries.get(tags)?.cancel();
+    queries.delete(tags);
+    this.context.changes.emit("querierSilent", family);
+  }
+
   #add(port: Port, family: Family): Router {
-    const router = { queries: new Map<Tags, number>(), patience: 0 };
+    const router = { queries: new Map<Tags, Timer>(), patience: 0 };
     this.#routers[family].set(port, router);
     // This flow changes nothing, but tells a restarted controller of the router.
     const match = { inPort: port.portNo, ...QUERIES[family] };
@@ -107,8 +116,11 @@ export class Routers {
   }
 
   #remove(port: Port, family: Family): void {
-    this.#routers[family].get(port)?.timer?.cancel();
-    if (!this.#routers[family].delete(port)) return;
+    const router = this.#routers[family].get(port);
+    if (!router) return;
+    router.timer?.cancel();
+    for (const tags of router.queries.keys()) this.#fellSilent(router, family, tags);
+    this.#routers[family].delete(port);
     this.context.rules.delete(markName(port, family));
     this.context.changes.emit("routerChanged", port, family, false);
   }
