@@ -6,9 +6,10 @@ import { Fabric } from "./apps/fabric/fabric.js";
 import type { FabricSettings } from "./apps/fabric/settings.js";
 import { Multicast } from "./apps/multicast/multicast.js";
 import type { MulticastSettings } from "./apps/multicast/settings.js";
-import type { AppContext } from "./core/app.js";
+import type { AppContext, Rules } from "./core/app.js";
 import { Controller } from "./core/controller.js";
 import { guarded } from "./core/emitter.js";
+import { checkRule } from "./core/rollout.js";
 import type { SnapshotStore } from "./core/state-keeper.js";
 
 /** An app is called once, before any switch connects. `fabric` is there when that app runs too. */
@@ -42,7 +43,21 @@ export function assemble(blueprint: Blueprint): Assembly {
   const multicast = fabric && new Multicast(fabric, blueprint.multicast);
   for (const { name, app } of blueprint.apps ?? []) {
     const context = controller.contextFor(name);
-    guarded(context.log, app)({ ...context, fabric: fabric && fabricApi(fabric, context.log) });
+    const rules = checking(context.rules);
+    guarded(
+      context.log,
+      app,
+    )({ ...context, rules, fabric: fabric && fabricApi(fabric, context.log) });
   }
   return { controller, fabric, multicast };
+}
+
+function checking(rules: Rules): Rules {
+  return {
+    ...rules,
+    set(name, list) {
+      list.forEach(checkRule);
+      rules.set(name, list);
+    },
+  };
 }

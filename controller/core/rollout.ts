@@ -17,7 +17,8 @@
  *   drains      The flow diverts traffic, and the next stage waits for the old path to empty.
  */
 import { flowMod } from "../../src/openflow/builders.js";
-import { groupsUsedBy } from "../../src/openflow/group-order.js";
+import { encodeMessage } from "../../src/openflow/codec.js";
+import { groupsUsedBy, usedGroupsFirst } from "../../src/openflow/group-order.js";
 import type { FlowMod, GroupMod, Message, MeterMod } from "../../src/openflow/messages.js";
 import type { Change } from "./ledger.js";
 import {
@@ -27,6 +28,7 @@ import {
   sameAction,
   sameBucket,
   type MeterRule,
+  type Rule,
   type StagedFlow,
   type StagedGroup,
 } from "./rules.js";
@@ -182,12 +184,25 @@ function union<T>(
 
 /** Splits groups so that each comes after those it refers to. */
 function inLayers(groups: StagedGroup[]): StagedGroup[][] {
-  if (groups.length === 0) return [];
-  const ids = new Set(groups.map((group) => group.groupId));
-  const waits = (group: StagedGroup): boolean => groupsUsedBy(group).some((id) => ids.has(id));
-  const ready = groups.filter((group) => !waits(group));
-  // With none ready the groups form a loop, which the switch will refuse by name.
-  return ready.length === 0 ? [groups] : [ready, ...inLayers(groups.filter(waits))];
+  const depths = new Map<number, number>();
+  const layers: StagedGroup[][] = [];
+  for (const group of usedGroupsFirst(groups, (each) => each)) {
+    const below = groupsUsedBy(group).map((id) => (depths.get(id) ?? -1) + 1);
+    const depth = Math.max(0, ...below);
+    depths.set(group.groupId, depth);
+    (layers[depth] ??= []).push(group);
+  }
+  return layers;
+}
+
+/** Throws for a rule that could not be sent, so that it fails its own app and not a rollout. */
+export function checkRule(rule: Rule): void {
+  const everywhere = rule.dpid === "all" && !isGroup(rule) && !isMeter(rule);
+  if (typeof rule.dpid !== "bigint" && !everywhere) {
+    throw new TypeError(`a rule's dpid must be a bigint such as 1n, or "all" for a flow`);
+  }
+  if (isGroup(rule)) encodeMessage(groupMod("add", rule), 0);
+  else encodeMessage(isMeter(rule) ? meterMod("add", rule) : modOf("add", rule), 0);
 }
 
 export function modOf(command: "add" | "deleteStrict", flow: StagedFlow): FlowMod {

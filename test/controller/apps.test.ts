@@ -54,13 +54,15 @@ test("an app's exceptions, wherever they are thrown, are logged and stop no othe
     on("switchConnected", async () => fail());
     clock.after(1, fail);
     rules.whenApplied(fail);
-    rules.set("unencodable", [{ dpid: "all", priority: 1e9, match: {} }]);
+    clock.after(1, () => rules.set("bad", [{ dpid: "all", priority: 1e9, match: {} }]));
+    clock.after(1, () => rules.set("bad", [{ dpid: 1n, groupId: 1, groupType: "all" }]));
+    clock.after(1, () => rules.set("bad", [{ dpid: 1, priority: 1, match: {} }]));
     fail();
   }
   const options = { fabric: false, apps: named(broken, simpleSwitch), expectErrors: true };
   const network = await Simulator.start("single:2", options);
   const failures = network.logs.filter(({ level }) => level === "error");
-  expect(failures.map(({ app }) => app)).toEqual(Array(6).fill("broken"));
+  expect(failures.map(({ app }) => app)).toEqual(Array(9).fill("broken"));
   expect(network.deliver("h1", plainFrame(1, BROADCAST_MAC))).toEqual(["h2"]);
 });
 

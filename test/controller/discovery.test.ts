@@ -118,6 +118,8 @@ test("a topology file gives names and costs, and its differences are reported on
   network.run(15_000);
   network.unicast("h1", "h2");
   expect(network.cablesUsed()).toEqual(["s1-s3", "s2-s3"]);
+  network.cable("s1", "s2").set(false);
+  network.run(6_000);
   expect(
     network.notices.filter(({ kind }) => kind === "topologyDiffers").map((n) => n.summary),
   ).toEqual([

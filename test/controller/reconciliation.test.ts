@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
+import { planRollout } from "../../controller/core/rollout.js";
 import { memoryChannelPair } from "../../src/channel/memory-channel.js";
-import { flowMod, output } from "../../src/openflow/builders.js";
+import { bucket, flowMod, output, toGroup } from "../../src/openflow/builders.js";
 import { OpenFlowError } from "../../src/openflow/errors.js";
 import { parseFlow, parseGroup, parseMeter } from "../../src/openflow/text/index.js";
 import { BROADCAST_MAC } from "../../src/packet/addresses.js";
@@ -37,6 +38,19 @@ test("on connecting, what is unwanted goes, what is wrong is mended, and the res
   expect(sw.dump()).toEqual(before);
   expect(sw.mods()).toHaveLength(5);
   expect(network.warnings()).toEqual(["switch disconnected"]);
+});
+
+test("a chain of thousands of stale groups is removed from its head", () => {
+  const link = (n) => ({
+    dpid: 1n,
+    groupId: n,
+    groupType: "all",
+    buckets: n ? [bucket([toGroup(n - 1)])] : [],
+  });
+  const changes = Array.from({ length: 12_000 }, (_, n) => ({ before: link(n) }));
+  const [round] = planRollout(new Map([["s1", changes]]));
+  const order = round.get("s1").flatMap(({ groupId }) => groupId ?? []);
+  expect(order).toEqual(changes.map(({ before }) => before.groupId).reverse());
 });
 
 test("port state is read afresh on a reconnection", async () => {

@@ -56,8 +56,8 @@ export class SitePlan {
     }
     for (const { a, b } of this.topology.links) {
       const [from, to] = [this.#addressOf(a), this.#addressOf(b)];
-      const port = graph.port(from);
-      const actual = port && graph.links.get(port)?.to;
+      // A link that was found and has failed since is reported as a failure, not as a difference.
+      const actual = graph.port(from)?.peer;
       if (graph.nodes.has(from.dpid) && graph.nodes.has(to.dpid) && !samePort(actual, to)) {
         found.push(`link ${a.switch}:${a.port}-${b.switch}:${b.port} was not discovered`);
       }
