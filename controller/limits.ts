@@ -6,6 +6,8 @@ export const MAX_REPLY_ENTRIES = 2_000_000;
 export const MAX_HOSTS = 100_000;
 export const MAX_REACTIVE_ROUTES = 100_000;
 export const MAX_DECISIONS = 10_000;
+/** Ports that wait to be reopened, on switches that have left too. */
+export const MAX_SHUT_PORTS = 10_000;
 /** Frames waiting at the controller for the rules that will forward them. */
 export const MAX_HELD_BYTES = 16 * 2 ** 20;
 export const MAX_SNAPSHOT_BYTES = 256 * 2 ** 20;

@@ -46,9 +46,10 @@ export async function startController(options: ControllerOptions = {}): Promise<
   const stop = async (save: boolean): Promise<void> => {
     await Promise.all([seat.stop(save), http?.close(), ...listeners.map((it) => it.close())]);
   };
+  const onRefusal = (reason: string): void => seat.assembly?.controller.refusals.add(reason);
   try {
     for (const address of config.listen ?? [DEFAULT_LISTENER]) {
-      const channelOptions = { clock: systemClock, log, tls };
+      const channelOptions = { clock: systemClock, log, tls, onRefusal };
       listeners.push(await listen(address, channelOptions, (channel) => seat.accept(channel)));
     }
     log.info({ listeners: listeners.map((it) => it.address) }, "controller is listening");

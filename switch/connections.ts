@@ -39,7 +39,8 @@ export class Connections {
 
   constructor(agent: Agent, options: ChannelOptions, standalone?: Standalone) {
     this.#agent = agent;
-    this.#options = { ...options, maxUnreadReplyBytes: MAX_UNREAD_REPLY_BYTES };
+    const onRefusal = (reason: string): void => agent.counters.refusals.add(reason);
+    this.#options = { ...options, maxUnreadReplyBytes: MAX_UNREAD_REPLY_BYTES, onRefusal };
     this.#standalone = standalone;
   }
 
@@ -68,6 +69,7 @@ export class Connections {
       throw new UserError(`${target} is already a controller of this switch: name it once`);
     }
     if (this.#controllers.size >= MAX_CONTROLLERS) {
+      this.#agent.counters.refusals.add("tooManyControllers");
       throw new UserError(`a switch has at most ${MAX_CONTROLLERS} controllers: remove one`);
     }
     const dialer = keepDialing(target, this.#options, (channel) =>

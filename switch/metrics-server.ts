@@ -39,6 +39,7 @@ export async function serveMetrics(
     });
   });
   server.maxConnections = MAX_METRICS_CLIENTS;
+  server.on("drop", () => sources.agent.counters.refusals.add("tooManyMetricsClients"));
   server.setTimeout(METRICS_CLIENT_TIMEOUT_MS);
   await once(server.listen(address), "listening").catch((error: unknown) => {
     throw listenError(spelling, error);

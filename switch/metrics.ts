@@ -38,7 +38,12 @@ function addChannel(page: MetricsPage, { agent, connections }: MetricSources): v
   page.add(
     "errors_total",
     "Requests refused, by OpenFlow error.",
-    [...errors].map(([error, count]) => [count, { error }]),
+    [...errors.entries()].map(([error, count]) => [count, { error }]),
+  );
+  page.add(
+    "refusals_total",
+    "Connections, controllers, captures and clients turned away, by reason.",
+    [...agent.counters.refusals.entries()].map(([reason, count]) => [count, { reason }]),
   );
   page.add("packet_ins_total", "Packet-ins sent.", [[packetInsSent]]);
   page.add("packet_ins_dropped_total", "Packet-ins dropped for a slow reader.", [

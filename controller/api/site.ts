@@ -1,7 +1,7 @@
 import type { Clock } from "../../src/clock.js";
+import { Counters } from "../../src/counters.js";
 import type { Logger } from "../../src/log.js";
 import type { Assembly } from "../assemble.js";
-import { Counters } from "../core/counters.js";
 import { EventStreams } from "./event-stream.js";
 import { HistorySearch } from "./history.js";
 import { HttpError } from "./http-error.js";

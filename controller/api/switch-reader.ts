@@ -1,10 +1,10 @@
 import type { Clock } from "../../src/clock.js";
+import type { Counters } from "../../src/counters.js";
 import { stringifyJson } from "../../src/json.js";
 import type { MultipartBodies, MultipartKind } from "../../src/openflow/statistics.js";
 import { formatDpid } from "../../src/packet/addresses.js";
 import { messageOf } from "../../src/user-error.js";
 import type { Switch } from "../core/app.js";
-import type { Counters } from "../core/counters.js";
 import { HttpError } from "./http-error.js";
 import { MAX_READS_PER_SWITCH, READ_TIMEOUT_MS } from "./limits.js";
 

@@ -18,7 +18,7 @@ const WHOLE_COOKIE = 2n ** 64n - 1n;
 
 type MacTable = Map<number, { port: number; seenAt: number }>;
 
-export function simpleSwitch({ on, rules, clock }: AppContext): void {
+export function simpleSwitch({ on, rules, clock, refusals }: AppContext): void {
   const tables = new Map<Switch, MacTable>();
   // Ageing needs no finer time than the sweep's, which spares a clock read for each packet.
   let now = clock.now();
@@ -79,6 +79,7 @@ export function simpleSwitch({ on, rules, clock }: AppContext): void {
       deleteFlows(sw, { inPort: known.port });
     }
     if (table.size < MAX_LEARNED_MACS) table.set(ethSrc, { port: inPort, seenAt: now });
+    else refusals.add("tooManyLearnedMacs");
   }
 }
 

@@ -54,6 +54,8 @@ export interface AppContext {
   readonly clock: Clock;
   readonly rules: Rules;
   readonly switches: ReadonlyMap<bigint, Switch>;
+  /** Counts what the app turns away for a limit. The metrics show each reason. */
+  readonly refusals: { add(reason: string): void };
   readonly on: <Name extends keyof AppEvents>(
     name: Name,
     listener: (...args: AppEvents[Name]) => unknown,

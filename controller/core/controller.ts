@@ -1,20 +1,23 @@
 import type { Channel } from "../../src/channel/channel.js";
 import type { Clock } from "../../src/clock.js";
+import { Counters } from "../../src/counters.js";
 import type { Logger } from "../../src/log.js";
 import type { FlowRemoved, PacketIn, PortStatus } from "../../src/openflow/messages.js";
 import { formatDpid, readMac } from "../../src/packet/addresses.js";
 import { LLDP_MAC } from "../../src/packet/lldp.js";
 import { MAX_CONNECTIONS } from "../limits.js";
 import type { AppContext, AppEvents, Packet } from "./app.js";
-import { Counters } from "./counters.js";
 import { Emitter, guarded } from "./emitter.js";
 import { Reconciler } from "./reconciler.js";
 import { ScopedClock } from "./scoped-clock.js";
 import { Session, type Holdings, type SessionOwner } from "./session.js";
 import { StateKeeper, type SnapshotStore } from "./state-keeper.js";
 
-/** How long a connection has to prove that it lives, when another claims its dpid. */
-const RIVAL_TIMEOUT_MS = 1_000;
+/**
+ * How long a connection has to prove that it lives, when another claims its dpid. It is counted in
+ * ticks, so that a pause of our own is not held against it.
+ */
+const RIVAL_TIMEOUT = { ticks: 4, tickMs: 250 };
 const HUNG_CHECK_MS = 5_000;
 const ETHERNET_HEADER_BYTES = 14;
 
@@ -47,10 +50,11 @@ export class Controller {
     this.log = options.log;
     this.events = new Emitter(this.log);
     this.reconciler = new Reconciler(clock);
-    this.state = new StateKeeper(options.store, clock, this.log);
+    this.state = new StateKeeper(options.store, clock, this.log, this.refusals);
     this.#owner = {
       clock,
       log: this.log,
+      refusals: this.refusals,
       identified: (session) => this.#admit(session),
       event: (session, message) => this.#dispatch(session, message),
       refused: (reason) => {
@@ -71,6 +75,7 @@ export class Controller {
       log,
       clock: new ScopedClock(this.clock, log),
       switches: this.switches,
+      refusals: this.refusals,
       rules: {
         set: (name, rules) => reconciler.set(prefix + name, rules),
         delete: (name) => reconciler.set(prefix + name, []),
@@ -116,7 +121,10 @@ export class Controller {
 
   /** A restarted switch replaces its dead connection; a second switch does not replace a live one. */
   #contest(holder: Session, newcomer: Session): void {
-    const timer = this.clock.after(RIVAL_TIMEOUT_MS, () => holder.close("the switch reconnected"));
+    let ticks = 0;
+    const timer = this.clock.every(RIVAL_TIMEOUT.tickMs, () => {
+      if (++ticks === RIVAL_TIMEOUT.ticks) holder.close("the switch reconnected");
+    });
     holder.apply([], () => {
       timer.cancel();
       if (newcomer.closed) return;

@@ -1,5 +1,6 @@
 import type { Channel } from "../../src/channel/channel.js";
 import type { Clock } from "../../src/clock.js";
+import type { Counters } from "../../src/counters.js";
 import type { ErrorMessage, Message, MultipartReply } from "../../src/openflow/messages.js";
 import type { MultipartBodies, MultipartKind } from "../../src/openflow/statistics.js";
 import { MAX_REPLY_ENTRIES } from "../limits.js";
@@ -17,7 +18,8 @@ interface Request {
   readonly sentAt: number;
   /** What was sent just before a barrier, under the transaction ids just below its own. */
   readonly batch?: readonly Message[];
-  /** A multipart reply so far. */
+  /** The kind of multipart that was asked for, and its reply so far. */
+  readonly kind?: MultipartKind;
   entries?: unknown[];
 }
 
@@ -31,6 +33,7 @@ export class Conversation {
   constructor(
     private readonly channel: Channel,
     private readonly clock: Clock,
+    private readonly refusals: Counters,
   ) {}
 
   send(message: Message): void {
@@ -42,7 +45,8 @@ export class Conversation {
   request(message: Message, onReply: OnReply, batch?: readonly Message[]): void {
     if (this.#ended) return this.clock.soon(onReply);
     this.send(message);
-    this.#requests.set(this.#xid, { onReply, sentAt: this.clock.now(), batch });
+    const kind = message.type === "multipartRequest" ? message.kind : undefined;
+    this.#requests.set(this.#xid, { onReply, sentAt: this.clock.now(), batch, kind });
   }
 
   /** `onReply` gets the whole reply, joined from its parts, or nothing if there is none. */
@@ -61,18 +65,21 @@ export class Conversation {
   deliver(message: Message, xid: number): boolean {
     const request = this.#requests.get(xid);
     if (!request) return false;
-    if (message.type === "multipartReply" && Array.isArray(message.body)) {
+    // A part of another kind ends the request, and is never joined to the rest.
+    const isPart = message.type === "multipartReply" && message.kind === request.kind;
+    if (isPart && Array.isArray(message.body)) {
       request.entries ??= [];
       for (const entry of message.body) request.entries.push(entry);
       if (request.entries.length > MAX_REPLY_ENTRIES) {
+        this.refusals.add("replyTooLong");
         this.channel.close(`a reply holds more than ${MAX_REPLY_ENTRIES} entries`);
         return true;
       }
       if (message.more) return true;
-      message = { ...message, body: request.entries } as MultipartReply;
     }
     this.#requests.delete(xid);
-    request.onReply(message);
+    const body = isPart ? request.entries : undefined;
+    request.onReply(body ? ({ ...message, body } as MultipartReply) : message);
     return true;
   }
 

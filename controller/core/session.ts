@@ -1,5 +1,6 @@
 import type { Channel } from "../../src/channel/channel.js";
 import type { Clock } from "../../src/clock.js";
+import type { Counters } from "../../src/counters.js";
 import type { Logger } from "../../src/log.js";
 import { flowQuery } from "../../src/openflow/builders.js";
 import { FragmentHandling, MeterId, WHOLE_PACKET } from "../../src/openflow/constants.js";
@@ -33,6 +34,7 @@ export interface Holdings {
 export interface SessionOwner {
   readonly clock: Clock;
   readonly log: Logger;
+  readonly refusals: Counters;
   /** The switch has said who it is. Call `open` to go on, or `close`. */
   identified(session: Session): void;
   event(session: Session, message: PacketIn | PortStatus | FlowRemoved): void;
@@ -59,10 +61,11 @@ export class Session implements Switch {
     readonly channel: Channel,
     private readonly owner: SessionOwner,
   ) {
-    this.#conversation = new Conversation(channel, owner.clock);
+    this.#conversation = new Conversation(channel, owner.clock, owner.refusals);
     channel.listen({
       message: (message, xid) => this.#receive(message, xid),
       malformed: (error, xid) => {
+        owner.refusals.add("malformedMessage");
         this.#warn({ reason: error.message }, "switch sent a malformed message");
         const { errorType, code } = error;
         this.#conversation.deliver({ type: "error", errorType, code, data: new Uint8Array() }, xid);
@@ -95,8 +98,7 @@ export class Session implements Switch {
     conversation.read("portDescriptions", null, (ports) => {
       if (!ports) return this.close("it did not list its ports");
       this.ports.clear();
-      for (const port of ports) this.#setPort(port);
-      this.readHoldings(ready);
+      if (ports.every((port) => this.#setPort(port))) this.readHoldings(ready);
     });
   }
 
@@ -166,10 +168,14 @@ export class Session implements Switch {
   }
 
   #setPort(port: PortDescription): boolean {
-    const fits = this.ports.size < MAX_PORTS_PER_SWITCH || this.ports.has(port.portNo);
-    if (fits) this.ports.set(port.portNo, port);
-    else this.close(`it has more than ${MAX_PORTS_PER_SWITCH} ports`);
-    return fits;
+    if (this.ports.size >= MAX_PORTS_PER_SWITCH && !this.ports.has(port.portNo)) {
+      this.owner.refusals.add("tooManyPorts");
+      this.#warn({ limit: MAX_PORTS_PER_SWITCH }, "a switch has too many ports, and is refused");
+      this.close("it has too many ports");
+      return false;
+    }
+    this.ports.set(port.portNo, port);
+    return true;
   }
 
   #reportRefusal(error: ErrorMessage, xid: number): void {

@@ -16,7 +16,12 @@ const checksumOf = (text: string): string => createHash("sha256").update(text).d
 
 export function encodeSnapshot(snapshot: Snapshot): string {
   const state = stringifyJson(snapshot);
-  return `{"version":${FORMAT_VERSION},"sha256":"${checksumOf(state)}","state":${state}}\n`;
+  const text = `{"version":${FORMAT_VERSION},"sha256":"${checksumOf(state)}","state":${state}}\n`;
+  // It could not be loaded again, so it must not replace one that can.
+  if (Buffer.byteLength(text) > MAX_SNAPSHOT_BYTES) {
+    throw new UserError(`the state is over ${MAX_SNAPSHOT_BYTES} bytes: apps must persist less`);
+  }
+  return text;
 }
 
 /** A snapshot from a later release is not damage: it throws a UserError, and must be left alone. */

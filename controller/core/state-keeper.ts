@@ -1,4 +1,5 @@
 import type { Clock, Timer } from "../../src/clock.js";
+import type { Counters } from "../../src/counters.js";
 import type { Logger } from "../../src/log.js";
 import { messageOf } from "../../src/user-error.js";
 
@@ -23,11 +24,14 @@ export class StateKeeper {
   readonly #readers = new Map<string, () => unknown>();
   #timer: Timer | undefined;
   #saving: Promise<void> = Promise.resolve();
+  /** A save that has yet to begin, and so will hold every change so far. */
+  #queued: Promise<void> | undefined;
 
   constructor(
     private readonly store: SnapshotStore | undefined,
     private readonly clock: Clock,
     private readonly log: Logger,
+    private readonly refusals: Counters,
   ) {}
 
   persist<State>(name: string, read: () => State): State | undefined {
@@ -44,7 +48,11 @@ export class StateKeeper {
   flush(): Promise<void> {
     this.#timer?.cancel();
     this.#timer = undefined;
-    return (this.#saving = this.#saving.then(() => this.#save()));
+    this.#queued ??= this.#saving.then(() => {
+      this.#queued = undefined;
+      return this.#save();
+    });
+    return (this.#saving = this.#queued);
   }
 
   async #save(): Promise<void> {
@@ -64,6 +72,7 @@ export class StateKeeper {
       this.failure = undefined;
     } catch (error) {
       this.failure = messageOf(error);
+      this.refusals.add("snapshotNotSaved");
       this.log.error({ reason: this.failure }, "cannot save the snapshot; forwarding goes on");
       this.changed(RETRY_DELAY_MS);
     }

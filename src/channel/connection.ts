@@ -28,6 +28,8 @@ export interface Transport {
   close(reason: string): void;
 }
 
+export type ConnectionRefusal = "tooManyConnections" | "failedGreeting" | "tooManyUnsentBytes";
+
 export interface ConnectionOptions {
   clock: Clock;
   /** How long an echo request may go unanswered. Without it, none is sent. */
@@ -37,6 +39,8 @@ export interface ConnectionOptions {
    * answers; were both sides to set it, each could wait for the other.
    */
   maxUnreadReplyBytes?: number;
+  /** Hears of each connection that is ended or turned away, to count it. */
+  onRefusal?: (reason: ConnectionRefusal) => void;
 }
 
 /** A Channel over any byte stream: framing, echoes, batching, back-pressure and fair turns. */
@@ -48,6 +52,7 @@ export class Connection implements Channel {
   readonly #outbox = new Writer();
   readonly #keepAlive: KeepAlive | undefined;
   readonly #maxUnreadReplyBytes: number;
+  readonly #onRefusal: ConnectionOptions["onRefusal"];
   #listener: ChannelListener | undefined;
   #unsent = 0;
   /** Bytes delivered since the event loop last had a turn at our request. */
@@ -70,6 +75,7 @@ export class Connection implements Channel {
     this.#clock = options.clock;
     this.#inbox = inbox;
     this.#maxUnreadReplyBytes = options.maxUnreadReplyBytes ?? Infinity;
+    this.#onRefusal = options.onRefusal;
     if (options.echoTimeoutSeconds === undefined) return;
     this.#keepAlive = new KeepAlive(options.clock, options.echoTimeoutSeconds, {
       deaf: () => (this.#paused || !this.#listener) && !this.congested,
@@ -215,8 +221,12 @@ export class Connection implements Channel {
     this.#unsent = this.#transport.unsent();
     if (this.#unsent >= CONGESTED_BYTES) this.congested = true;
     // The caller may be halfway through a change that `closed` should not interrupt.
-    if (this.#unsent > MAX_UNSENT_BYTES) {
-      this.#clock.soon(() => this.close("the peer has stopped reading"));
-    }
+    if (this.#unsent > MAX_UNSENT_BYTES) this.#clock.soon(() => this.#abandon());
+  }
+
+  #abandon(): void {
+    if (this.#closeReason !== undefined) return;
+    this.#onRefusal?.("tooManyUnsentBytes");
+    this.close("the peer has stopped reading");
   }
 }

@@ -5,6 +5,7 @@ import type { TLSSocket } from "node:tls";
 import { codeOf } from "../user-error.js";
 import { type Address, formatAddress, isLoopback, parsePassiveAddress } from "./address.js";
 import type { Channel } from "./channel.js";
+import type { ConnectionRefusal } from "./connection.js";
 import type { ChannelOptions } from "./dial.js";
 import { HELLO_TIMEOUT_SECONDS, MAX_CONNECTIONS } from "./limits.js";
 import { greet, VersionMismatch } from "./socket-channel.js";
@@ -75,7 +76,9 @@ class SocketListener implements Listener {
     server.on(address.scheme === "ssl" ? "secureConnection" : "connection", (socket: Socket) => {
       void this.#accept(socket);
     });
-    server.on("drop", () => this.#refuse("warn", `over ${server.maxConnections} connections`));
+    server.on("drop", () => {
+      this.#refuse("warn", `over ${server.maxConnections} connections`, "tooManyConnections");
+    });
     server.on("tlsClientError", (error: Error, socket: TLSSocket) => {
       socket.destroy();
       // Node reports a peer that it rejected as one that hung up, and keeps the cause elsewhere.
@@ -119,8 +122,13 @@ class SocketListener implements Listener {
     return { peer: formatAddress({ scheme, host, port }), origin };
   }
 
-  #refuse(level: "debug" | "warn", reason: string): void {
+  #refuse(
+    level: "debug" | "warn",
+    reason: string,
+    kind: ConnectionRefusal = "failedGreeting",
+  ): void {
     this.refused++;
+    this.#options.onRefusal?.(kind);
     this.#options.log[level]({ listener: this.address, reason }, "refused a connection");
   }
 }

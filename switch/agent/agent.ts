@@ -122,7 +122,12 @@ export class Agent {
         return andThen(backend.barrier(), () => ({ type: "barrierReply" }));
       case "multipartRequest":
         return request.kind === "experimenter"
-          ? manage(request.body, { ...this.#options, session, xid })
+          ? manage(request.body, {
+              ...this.#options,
+              refusals: this.counters.refusals,
+              session,
+              xid,
+            })
           : this.#statistics.answer(request);
       case "featuresRequest":
         return andThen(backend.features(), ({ tableCount, capabilities }) => {

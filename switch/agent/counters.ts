@@ -1,8 +1,12 @@
+import { Counters } from "../../src/counters.js";
+
 /** What an agent has done and refused since it started. */
 export class AgentCounters {
   requests = 0;
   /** Error messages sent, by name, such as "FLOW_MOD_FAILED.TABLE_FULL". */
-  readonly errors = new Map<string, number>();
+  readonly errors = new Counters();
+  /** What was turned away outside OpenFlow's errors, by reason, such as "tooManyCaptures". */
+  readonly refusals = new Counters();
   packetInsSent = 0;
   /** Packet-ins that a controller wanted, but had no room for. */
   packetInsDropped = 0;

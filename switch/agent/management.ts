@@ -1,6 +1,7 @@
 /** Serves Banyan's own requests, and decides who may make them. */
 import { parseActiveAddress } from "../../src/channel/address.js";
 import type { Clock } from "../../src/clock.js";
+import type { Counters } from "../../src/counters.js";
 import { OpenFlowError } from "../../src/openflow/errors.js";
 import {
   BANYAN_EXPERIMENTER,
@@ -32,6 +33,7 @@ interface Context {
   backend: Backend;
   clock: Clock;
   administration?: Administration;
+  refusals: Counters;
   session: Session;
   xid: number;
 }
@@ -104,10 +106,11 @@ async function perform(
   }
 }
 
-function capture(portNo: number, { backend, clock, session, xid }: Context): void {
+function capture(portNo: number, { backend, clock, refusals, session, xid }: Context): void {
   const { channel } = session;
   if (!backend.tap) unable("capture");
   if (session.captures >= MAX_CAPTURES) {
+    refusals.add("tooManyCaptures");
     throw new UserError(`a connection may run ${MAX_CAPTURES} captures: open another`);
   }
   let missed = 0;

@@ -125,7 +125,7 @@ export class Session implements ChannelListener {
     const error = isOpenFlowError(thrown) ? thrown : new OpenFlowError("BAD_REQUEST.EPERM");
     if (error !== thrown) log.error({ peer, err: thrown }, "a request failed inside the switch");
     else log.info({ peer, xid, error: error.message }, "refused a request");
-    counters.errors.set(error.reason, (counters.errors.get(error.reason) ?? 0) + 1);
+    counters.errors.add(error.reason);
     this.channel.send(refusal(error, bytes), xid);
   }
 }

@@ -104,7 +104,9 @@ test("the peer is not blamed for our own pause", () => {
 });
 
 test("a peer that leaves its replies unread is not served, and at last is dropped", () => {
-  const { connection, clock, wire, seen } = overFakeTransport({ maxUnreadReplyBytes: 2e6 });
+  const refusals = [];
+  const options = { maxUnreadReplyBytes: 2e6, onRefusal: (reason) => refusals.push(reason) };
+  const { connection, clock, wire, seen } = overFakeTransport(options);
   const leaveUnread = (bytes) => {
     wire.backlog = bytes;
     connection.send(barrier, 0);
@@ -119,6 +121,7 @@ test("a peer that leaves its replies unread is not served, and at last is droppe
   expect(seen.xids).toEqual([1]);
   leaveUnread(MAX_UNSENT_BYTES + 1);
   expect(seen.closed).toEqual(["the peer has stopped reading"]);
+  expect(refusals).toEqual(["tooManyUnsentBytes"]);
 });
 
 test("a paused reader congests the writer, and loses nothing", () => {

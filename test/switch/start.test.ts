@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { get } from "node:http";
+import { connect } from "node:net";
 import { text } from "node:stream/consumers";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { Client } from "../../src/channel/client.js";
@@ -10,6 +11,7 @@ import { systemClock } from "../../src/clock.js";
 import { silentLogger } from "../../src/log.js";
 import { flowMod, flowQuery, output } from "../../src/openflow/builders.js";
 import { BANYAN_EXPERIMENTER } from "../../src/openflow/management.js";
+import { MAX_CAPTURES, MAX_CONTROLLERS, MAX_METRICS_CLIENTS } from "../../switch/agent/limits.js";
 import { MemoryPort } from "../../switch/ports/memory-port.js";
 import { startSwitch } from "../../switch/start.js";
 import { UserspaceBackend } from "../../switch/userspace/userspace-backend.js";
@@ -149,6 +151,26 @@ describe("metrics", () => {
     expect(body).toContain('banyan_switch_table_flows{table="0"} 1');
     expect(body).toContain('banyan_switch_errors_total{error="FLOW_MOD_FAILED.BAD_TABLE_ID"} 1');
     expect(body).toMatch(/^banyan_switch_drops_total\{reason="[^"]+"\} 1$/m);
+  });
+
+  test("count the controller, the capture and the client that are one too many", async () => {
+    const { running, unix } = await start({ metrics: "0" });
+    const addController = (n) =>
+      callSwitch(unix, "addController", { target: `unix:${scratch.path(`absent${n}`)}` });
+    for (let n = 0; n < MAX_CONTROLLERS; n++) await addController(n);
+    await expect(addController("")).rejects.toThrow("remove one");
+    for (let n = 0; n < MAX_CAPTURES; n++) await startCapture(unix, 1);
+    await expect(startCapture(unix, 1)).rejects.toThrow("open another");
+    const { hostname, port } = new URL(running.metricsUrl);
+    const open = () => connect(Number(port), hostname).resume();
+    const clients = Array.from({ length: MAX_METRICS_CLIENTS + 1 }, open);
+    await Promise.race(clients.map((client) => once(client, "close")));
+    for (const client of clients) client.destroy();
+
+    const { body } = await waitFor("room", () => fetchPage(`${running.metricsUrl}/metrics`));
+    for (const what of ["Controllers", "Captures", "MetricsClients"]) {
+      expect(body).toContain(`banyan_switch_refusals_total{reason="tooMany${what}"}`);
+    }
   });
 
   test("health fails while no controller answers", async () => {

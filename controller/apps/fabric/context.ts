@@ -1,7 +1,6 @@
 /** What the parts of the fabric share. They learn of one another's work through `events`. */
 import type { FlowRemoved } from "../../../src/openflow/messages.js";
 import type { AppContext, Packet, Rules } from "../../core/app.js";
-import type { Counters } from "../../core/counters.js";
 import type { Emitter } from "../../core/emitter.js";
 import type { StagedRule } from "../../core/rules.js";
 import type { Holdings } from "../../core/session.js";
@@ -59,7 +58,6 @@ export interface FabricContext extends Omit<AppContext, "rules"> {
   readonly rules: Rules & { set(name: string, rules: readonly StagedRule[]): void };
   readonly settings: FabricSettings;
   readonly events: Emitter<FabricEvents>;
-  readonly refusals: Counters;
   /** Logs a notice and emits it. */
   record(notice: Omit<Notice, "time">, level?: "info" | "warn"): void;
 }
