@@ -52,7 +52,8 @@ export class Fabric {
     const graph = (this.graph = new Graph(context));
     this.links = new Links(context, graph, plan);
     const inventory = new Inventory(context, graph, this.links, plan);
-    this.relearning = new Relearning(context, graph, (on) => controller.reconciler.setPaused(on));
+    const setPaused = (on: boolean): void => controller.reconciler.setPaused(on);
+    this.relearning = new Relearning(context, graph, this.links, setPaused);
     installPlumbing(context, graph);
     this.discovery = new Discovery(context, graph, this.links);
     this.bypasses = new Bypasses(context, graph);
@@ -113,7 +114,6 @@ function fabricContext(controller: Controller, settings: FabricSettings): Fabric
     ...app,
     settings,
     events,
-    refusals: controller.refusals,
     record(notice, level = "info") {
       const { kind, summary, ...details } = notice;
       // The message is constant, so that the log can hold back a flood of one kind.

@@ -8,9 +8,9 @@ import type { Holdings } from "../../core/session.js";
 import { MAX_HOSTS } from "../../limits.js";
 import type { FabricContext } from "./context.js";
 import type { Gate, Gates } from "./gate.js";
-import { portKey, portLabel, type Host, type Node, type Port } from "./model.js";
+import { isUp, portKey, portLabel, type Host, type Node, type Port } from "./model.js";
 import { cookieOf, Kind, Priority, Table } from "./pipeline.js";
-import { flowSeconds } from "./settings.js";
+import { flowSeconds, LONGEST_FLOW_TIMEOUT_MS } from "./settings.js";
 import type { SitePlan } from "./site-plan.js";
 
 const COOKIE = cookieOf(Kind.host);
@@ -32,8 +32,10 @@ interface SavedHost {
 /** Where each host is. Its rule in the source table keeps its frames away from the controller. */
 export class Hosts {
   readonly #entries = new Map<number, Entry>();
-  /** Hosts of an earlier run, by port key and MAC, until their ports turn out to be edges. */
-  readonly #expected = new Map<string, Map<number, SavedHost>>();
+  /** What the snapshot says of hosts, by MAC, until they are learned or would have aged out. */
+  readonly #remembered = new Map<number, SavedHost>();
+  /** The MACs in each switch's source table, by port, until those ports turn out to be edges. */
+  readonly #found = new WeakMap<Node, Map<number, Set<number>>>();
 
   constructor(
     private readonly context: FabricContext,
@@ -42,15 +44,19 @@ export class Hosts {
     /** Asked before a host is learned on a port. */
     private readonly admit: (port: Port) => boolean,
   ) {
-    const { events } = context;
-    for (const host of context.persist("hosts", () => this.#save()) ?? []) this.#expect(host);
+    const { events, clock, settings } = context;
+    for (const host of context.persist("hosts", () => this.#save()) ?? []) {
+      this.#remembered.set(host.mac, host);
+    }
+    const ageingTime = Math.min(settings.hostTimeout, LONGEST_FLOW_TIMEOUT_MS);
+    clock.after(ageingTime, () => this.#remembered.clear());
     events.on("switchRead", (node, found, isNew) => isNew && this.#adopt(node, found));
     events.on("portRole", (port) => this.#follow(port));
     events.on("flowExpired", (node, { cookie, match }) => {
       const entry = cookie === COOKIE ? this.#entries.get(match.ethSrc as number) : undefined;
       if (entry?.host.port.node !== node || entry.host.port.portNo !== match.inPort) return;
       // IGMP is trapped ahead of the source table, and counts as a sign of life as well.
-      const lives = context.clock.now() - entry.heardAt < context.settings.hostTimeout;
+      const lives = clock.now() - entry.heardAt < settings.hostTimeout;
       if (lives) this.#setRules(entry.host);
       else this.#forget(entry.host, "has gone quiet");
     });
@@ -120,6 +126,7 @@ export class Hosts {
     if (host.ipv4 === undefined) this.context.rules.set(`address/${mac}`, [firstArpRule(host)]);
     const entry = { host, gate: this.gates.open(), heardAt: clock.now() };
     this.#entries.set(mac, entry);
+    this.#remembered.delete(mac);
     events.emit("hostAdded", host);
     const news = before ? `moved from ${portLabel(before.port)} to` : "is on";
     this.#record(moved ? "hostMoved" : "hostUp", host, `${news} ${portLabel(port)}`);
@@ -144,29 +151,25 @@ export class Hosts {
   #follow(port: Port): void {
     if (port.role !== "edge") for (const host of port.hosts) this.#forget(host, "lost its port");
     if (port.role === "probing") return;
-    const expected = this.#expected.get(portKey(port))?.values() ?? [];
-    this.#expected.delete(portKey(port));
-    for (const { mac, ipv4 } of expected) {
-      if (port.role === "edge" && !this.#entries.has(mac)) this.#learn(port, mac, ipv4);
+    const found = this.#found.get(port.node);
+    for (const mac of port.role === "edge" ? (found?.get(port.portNo) ?? []) : []) {
+      const saved = this.#remembered.get(mac);
+      const ipv4 = saved?.port === portKey(port) ? saved.ipv4 : undefined;
+      if (!this.#entries.has(mac)) this.#learn(port, mac, ipv4);
     }
+    found?.delete(port.portNo);
   }
 
   /** A switch's own source table is newer than any snapshot, so it says who is there. */
-  #adopt({ dpid }: Node, found: Holdings): void {
-    const adopted = found.flows.flatMap(({ cookie, match: { inPort, ethSrc } }) => {
-      if (cookie !== COOKIE || inPort === undefined || typeof ethSrc !== "number") return [];
-      const port = portKey({ dpid, portNo: inPort });
-      return [{ port, mac: ethSrc, ipv4: this.#expected.get(port)?.get(ethSrc)?.ipv4 }];
-    });
-    const prefix = portKey({ dpid, portNo: 0 }).slice(0, -1);
-    for (const port of this.#expected.keys())
-      if (port.startsWith(prefix)) this.#expected.delete(port);
-    for (const host of adopted) this.#expect(host);
-  }
-
-  #expect(host: SavedHost): void {
-    const hosts = this.#expected.get(host.port) ?? new Map<number, SavedHost>();
-    this.#expected.set(host.port, hosts.set(host.mac, host));
+  #adopt(node: Node, { flows }: Holdings): void {
+    const found = new Map<number, Set<number>>();
+    for (const { cookie, match } of flows) {
+      if (cookie !== COOKIE || match.inPort === undefined) continue;
+      const port = node.session?.ports.get(match.inPort);
+      if (!port || !isUp(port) || typeof match.ethSrc !== "number") continue;
+      found.set(port.portNo, (found.get(port.portNo) ?? new Set<number>()).add(match.ethSrc));
+    }
+    this.#found.set(node, found);
   }
 
   #save(): SavedHost[] {
@@ -175,8 +178,7 @@ export class Hosts {
       mac,
       ipv4,
     }));
-    const expected = [...this.#expected.values()].flatMap((hosts) => [...hosts.values()]);
-    return [...present, ...expected].slice(0, MAX_HOSTS);
+    return [...present, ...this.#remembered.values()].slice(0, MAX_HOSTS);
   }
 
   #record(kind: string, host: Host, news: string): void {

@@ -1,11 +1,11 @@
 import type { Timer } from "../../../src/clock.js";
-import { PortConfig, PortNumber, PortState } from "../../../src/openflow/constants.js";
+import { PortNumber } from "../../../src/openflow/constants.js";
 import type { PortDescription } from "../../../src/openflow/structures.js";
 import type { Holdings, Session } from "../../core/session.js";
 import type { FabricContext } from "./context.js";
 import type { Graph } from "./graph.js";
 import type { Links } from "./links.js";
-import type { Node, Port } from "./model.js";
+import { isUp, type Node, type Port } from "./model.js";
 import { SLOTS } from "./pipeline.js";
 import type { SitePlan } from "./site-plan.js";
 
@@ -60,12 +60,13 @@ export class Inventory {
     this.#departures.set(node, departure);
   }
 
-  #describe(node: Node, { portNo, name, mac, config, state }: PortDescription): void {
+  #describe(node: Node, description: PortDescription): void {
+    const { portNo, name, mac } = description;
     if (portNo > PortNumber.max) return;
     const port = node.ports.get(portNo) ?? this.#addPort(node, portNo);
     port.name = name;
     port.mac = mac;
-    if (config & PortConfig.down || state & PortState.linkDown) this.links.setRole(port, "down");
+    if (!isUp(description)) this.links.setRole(port, "down");
     else if (port.role === "down") this.links.setRole(port, "probing");
   }
 

@@ -1,4 +1,6 @@
 /** The network as the fabric knows it. */
+import { PortConfig, PortState } from "../../../src/openflow/constants.js";
+import type { PortDescription } from "../../../src/openflow/structures.js";
 import { formatDpid } from "../../../src/packet/addresses.js";
 import type { Session } from "../../core/session.js";
 
@@ -60,6 +62,10 @@ export interface Host {
   readonly moved: boolean;
   /** When it was learned on this port, in milliseconds since 1970. */
   readonly since: number;
+}
+
+export function isUp({ config, state }: PortDescription): boolean {
+  return !(config & PortConfig.down || state & PortState.linkDown);
 }
 
 export function portKey({ dpid, portNo }: PortAddress): string {

@@ -1,6 +1,8 @@
 import type { Timer } from "../../../src/clock.js";
 import { PortConfig } from "../../../src/openflow/constants.js";
-import type { Switch } from "../../core/app.js";
+import type { PortMod } from "../../../src/openflow/messages.js";
+import type { Session } from "../../core/session.js";
+import { MAX_SHUT_PORTS } from "../../limits.js";
 import type { FabricContext } from "./context.js";
 import type { Graph } from "./graph.js";
 import { portKey, portLabel, type Port, type PortAddress } from "./model.js";
@@ -15,6 +17,8 @@ interface ShutPort extends PortAddress {
 export class PortSecurity {
   readonly #shut = new Map<string, ShutPort>();
   readonly #timers = new Map<string, Timer>();
+  /** Those whose latest port-mod is on its way to the switch. */
+  readonly #unconfirmed = new Set<ShutPort>();
 
   constructor(
     private readonly context: FabricContext,
@@ -28,29 +32,36 @@ export class PortSecurity {
     // A shut port that comes up was opened by someone at the switch.
     context.on("portChanged", ({ dpid }, { portNo }, reason) => {
       const port = graph.port({ dpid, portNo });
-      if (port?.role !== "probing" || this.shutUntil(port) === undefined) return;
-      if (reason === "add" && port.node.session) setDown(port.node.session, portNo, true);
-      else this.#forget(port);
+      const shut = port?.role === "probing" ? this.#shut.get(portKey(port)) : undefined;
+      if (shut && reason === "add") this.#enforce(shut);
+      else if (shut && !this.#unconfirmed.has(shut)) this.#forget(shut);
     });
   }
 
   /** When a shut port reopens, in milliseconds since 1970. Undefined if it is not shut. */
   shutUntil(port: PortAddress): number | undefined {
-    return this.#shut.get(portKey(port))?.until;
+    const shut = this.#shut.get(portKey(port));
+    const opening = shut && this.#unconfirmed.has(shut) && this.#isOver(shut);
+    return opening ? undefined : shut?.until;
   }
 
   /** Whether `port` may have one more host. If not, it is shut. */
   admit(port: Port): boolean {
     const { settings, clock, refusals } = this.context;
-    if (this.#shut.has(portKey(port))) return false;
+    if (this.shutUntil(port) !== undefined) return false;
     const limit = settingsOf(settings, port)?.maxMacs ?? settings.maxMacs;
     if (limit === 0 || port.hosts.size < limit) return true;
     refusals.add("tooManyMacs");
     if (port.facesSwitch) return false;
+    if (this.#shut.size >= MAX_SHUT_PORTS) {
+      refusals.add("tooManyShutPorts");
+      return false;
+    }
 
     const until = clock.wallTime() + (settings.reopenAfter || Infinity);
-    this.#remember({ dpid: port.dpid, portNo: port.portNo, until });
-    if (port.node.session) setDown(port.node.session, port.portNo, true);
+    const shut = { dpid: port.dpid, portNo: port.portNo, until };
+    this.#remember(shut);
+    this.#enforce(shut);
     this.#record("portShut", port, `is shut: it showed more than ${limit} MAC addresses`, "warn");
     return false;
   }
@@ -81,15 +92,22 @@ export class PortSecurity {
     this.context.stateChanged();
   }
 
+  #isOver(shut: ShutPort): boolean {
+    return shut.until <= this.context.clock.wallTime();
+  }
+
+  /** A port is remembered until its switch confirms the reopening, or it could stay shut for good. */
   #enforce(shut: ShutPort): void {
-    const sw = this.context.switches.get(shut.dpid);
-    if (!sw) return;
+    const session = this.graph.nodes.get(shut.dpid)?.session;
+    if (!session) return;
+    const opens = this.#isOver(shut);
     const port = this.graph.port(shut);
-    const stays = shut.until > this.context.clock.wallTime();
-    setDown(sw, shut.portNo, stays);
-    if (stays) return;
-    this.#forget(shut);
-    if (port) this.#record("portReopened", port, "is open again", "info");
+    if (opens && port) this.#record("portReopened", port, "is open again", "info");
+    this.#unconfirmed.add(shut);
+    session.apply(portMods(session, shut.portNo, !opens), () => {
+      this.#unconfirmed.delete(shut);
+      if (opens && !session.closed && this.#shut.get(portKey(shut)) === shut) this.#forget(shut);
+    });
   }
 
   #record(kind: string, port: Port, news: string, level: "info" | "warn"): void {
@@ -98,9 +116,9 @@ export class PortSecurity {
   }
 }
 
-function setDown(sw: Switch, portNo: number, down: boolean): void {
-  const mac = sw.ports.get(portNo)?.mac;
-  if (mac === undefined) return;
+function portMods(session: Session, portNo: number, down: boolean): PortMod[] {
+  const mac = session.ports.get(portNo)?.mac;
+  if (mac === undefined) return [];
   const config = down ? PortConfig.down : 0;
-  sw.send({ type: "portMod", portNo, mac, config, mask: PortConfig.down, advertise: 0 });
+  return [{ type: "portMod", portNo, mac, config, mask: PortConfig.down, advertise: 0 }];
 }

@@ -2,7 +2,8 @@ import type { Timer } from "../../../src/clock.js";
 import type { Holdings } from "../../core/session.js";
 import type { FabricContext } from "./context.js";
 import type { Graph } from "./graph.js";
-import type { Node, PortAddress } from "./model.js";
+import type { Links } from "./links.js";
+import { portLabel, type Node, type Port, type PortAddress } from "./model.js";
 import { kindOf, PLUMBING, Priority, Table } from "./pipeline.js";
 
 /** Time for a returning switch's ports to be probed and its hosts to answer a membership query. */
@@ -17,7 +18,7 @@ const CHECK_MS = 50;
  * the links that those flows name have been found again.
  */
 export class Relearning {
-  #links: PortAddress[] = [];
+  #linkPorts: PortAddress[] = [];
   #nodes: Node[] = [];
   #firstAt = 0;
   #latestAt = 0;
@@ -26,6 +27,7 @@ export class Relearning {
   constructor(
     private readonly context: FabricContext,
     private readonly graph: Graph,
+    private readonly links: Links,
     private readonly setPaused: (paused: boolean) => void,
   ) {
     context.events.on("switchRead", (node, found, isNew) => {
@@ -46,7 +48,7 @@ export class Relearning {
     for (const { cookie, tableId, priority, match } of found.flows) {
       const isLink =
         cookie === PLUMBING && tableId === Table.ingress && priority === Priority.general;
-      if (isLink) this.#links.push({ dpid: node.dpid, portNo: match.inPort ?? 0 });
+      if (isLink) this.#linkPorts.push({ dpid: node.dpid, portNo: match.inPort ?? 0 });
     }
     if (this.#timer) return;
     log.info("switches hold an earlier run's flows; relearning before changing any");
@@ -57,10 +59,9 @@ export class Relearning {
 
   #check(): void {
     const { clock, log, events } = this.context;
-    const lost = this.#links.filter((address) => {
-      const role = this.graph.port(address)?.role ?? "down";
-      return role !== "link" && role !== "down";
-    });
+    const lost = this.#linkPorts
+      .flatMap((address) => this.graph.port(address) ?? [])
+      .filter(({ role }) => role !== "link" && role !== "down");
     const probing = this.#nodes.some((node) =>
       [...node.ports.values()].some((port) => port.role === "probing"),
     );
@@ -68,11 +69,22 @@ export class Relearning {
     if (this.graph.changing || (!done && clock.now() - this.#firstAt < LONGEST_MS)) return;
 
     log.info({ switches: this.#nodes.length, linksNotFound: lost.length }, "relearned the network");
+    for (const port of lost) this.#silence(port);
     this.#timer?.cancel();
     this.#timer = undefined;
-    this.#links = [];
+    this.#linkPorts = [];
     this.#nodes = [];
     events.emit("relearned");
     this.setPaused(false);
+  }
+
+  /** A switch that has not come back may still flood by the old tree: as an edge, it would loop. */
+  #silence(port: Port): void {
+    port.facesSwitch = true;
+    this.links.setRole(port, "silent");
+    this.context.log.warn(
+      { port: portLabel(port) },
+      "a link was not found again; its port is unused until probes cross it or it is replugged",
+    );
   }
 }
