@@ -7,7 +7,10 @@ export function processorMilliseconds(pid: number): number {
     .reduce((sum, time) => sum + time);
 }
 
-export function peakMegabytes(pid: number): number {
-  const kibibytes = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1];
-  return (1024 * Number(kibibytes)) / 1e6;
+export const peakMegabytes = (pid: number): number => megabytes(pid, "VmHWM");
+export const residentMegabytes = (pid: number): number => megabytes(pid, "VmRSS");
+
+function megabytes(pid: number, field: string): number {
+  const status = readFileSync(`/proc/${pid}/status`, "utf8");
+  return (1024 * Number(new RegExp(`${field}:\\s*(\\d+)`).exec(status)?.[1])) / 1e6;
 }
