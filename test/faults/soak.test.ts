@@ -4,33 +4,37 @@ import { Observer } from "../../bench/soak/observer.js";
 import { faultsOf } from "../../bench/soak/report.js";
 import { Traffic } from "../../bench/soak/traffic.js";
 import { Lab } from "../../lab/lab.js";
+import { LAB } from "../lab/support.js";
 import { PROJECT_ROOT, runCli, runProgram } from "../support/cli.js";
+import { describeWith } from "../support/requirements.js";
 
 const soak = (...flags) =>
   runProgram([process.execPath, `${PROJECT_ROOT}/dist/bench/soak/main.js`, ...flags]);
 
-test("one round plays every kind of event, and reports loss by cause", async () => {
-  const { code, stdout, stderr } = await soak("--minutes=0.01", "--seed=1", "--topology=mesh:3");
-  expect(code, stderr).toBe(0);
-  const lost = (cause) => Number(RegExp(`^${cause} +\\d+ +\\d+ +(\\d+)`, "m").exec(stdout)?.[1]);
-  for (const cause of ["calm", "joins and leaves", "controller restarts"]) {
-    expect(lost(cause), cause).toBe(0);
-  }
-  expect(lost("streams through a killed switch")).toBeGreaterThan(0);
-  expect(stdout).toMatch(/^link cuts .*^link repairs /ms);
-  expect(stdout).toMatch(/^the controller .* too short to judge$/m);
-}, 180_000);
+describeWith(LAB, "a soak", () => {
+  test("one round plays every kind of event, and reports loss by cause", async () => {
+    const { code, stdout, stderr } = await soak("--minutes=0.01", "--seed=1", "--topology=mesh:3");
+    expect(code, stderr).toBe(0);
+    const lost = (cause) => Number(RegExp(`^${cause} +\\d+ +\\d+ +(\\d+)`, "m").exec(stdout)?.[1]);
+    for (const cause of ["calm", "joins and leaves", "controller restarts"]) {
+      expect(lost(cause), cause).toBe(0);
+    }
+    expect(lost("streams through a killed switch")).toBeGreaterThan(0);
+    expect(stdout).toMatch(/^link cuts .*^link repairs /ms);
+    expect(stdout).toMatch(/^the controller .* too short to judge$/m);
+  }, 180_000);
 
-test("a stream that stays dark is named, with the event before it", async () => {
-  const lab = await Lab.start({ topology: "single:2" });
-  onTestFinished(() => lab.close());
-  const traffic = await Traffic.start(lab.hosts);
-  const observer = (healingMs) => new Observer(lab, traffic, { healingMs, onLoss() {} });
-  await observer(30_000).untilHealed("the start");
-  await runCli(["ctl", "add-flow", lab.switch("s1").target, "priority=999,ipv6,actions=drop"]);
-  await expect(observer(1_500).untilHealed("a drop")).rejects.toThrow(
-    /^after a drop: a black hole: .*h2 to h1 \(ff15::1\)/,
-  );
+  test("a stream that stays dark is named, with the event before it", async () => {
+    const lab = await Lab.start({ topology: "single:2" });
+    onTestFinished(() => lab.close());
+    const traffic = await Traffic.start(lab.hosts);
+    const observer = (healingMs) => new Observer(lab, traffic, { healingMs, onLoss() {} });
+    await observer(30_000).untilHealed("the start");
+    await runCli(["ctl", "add-flow", lab.switch("s1").target, "priority=999,ipv6,actions=drop"]);
+    await expect(observer(1_500).untilHealed("a drop")).rejects.toThrow(
+      /^after a drop: a black hole: .*h2 to h1 \(ff15::1\)/,
+    );
+  });
 });
 
 test.each([

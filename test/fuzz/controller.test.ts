@@ -22,6 +22,7 @@ const fabricWith = (routing) => () =>
   MulticastNetwork.start("ring:3", { sourceTimeout: 10_000 }, { ...TIMEOUTS, routing });
 const learningSwitches = () =>
   Simulator.start("linear:3", { fabric: false, apps: [{ name: "simple", app: simpleSwitch }] });
+/** Five fill one batch of the runner, so that a batch's seed repeats it on the same networks. */
 const NETWORKS = [
   fabricWith("proactive"),
   fabricWith("reactive"),

@@ -1,7 +1,13 @@
 /** What a hostile switch may do next: mostly things near enough to the truth to be acted on. */
 import fc from "fast-check";
-import { cookieOf, Kind, Meta, puntReasons } from "../../controller/apps/fabric/pipeline.js";
-import { Priority, TREE_GROUP_IDS } from "../../controller/apps/fabric/pipeline.js";
+import {
+  cookieOf,
+  Kind,
+  Meta,
+  Priority,
+  puntReasons,
+  TREE_GROUP_IDS,
+} from "../../controller/apps/fabric/pipeline.js";
 import { encodeMessage } from "../../src/openflow/codec.js";
 import { NO_BUFFER, PortNumber } from "../../src/openflow/constants.js";
 import { BROADCAST_MAC } from "../../src/packet/addresses.js";
