@@ -6,4 +6,5 @@ export const suites: Record<string, () => Promise<Suite>> = {
   pipeline: () => import("./pipeline/suite.js"),
   controller: () => import("./controller/suite.js"),
   failover: () => import("./failover/suite.js"),
+  lab: () => import("./lab/suite.js"),
 };

@@ -46,7 +46,10 @@ export class LabController extends Service {
       ...unlessGiven("--state-dir", stateFolder),
       ...flags,
     );
-    super(`the ${name}`, network.core, command, () => this.answers());
+    // Its API is reached through loopback alone, so a token meant for another controller stays out.
+    super(`the ${name}`, network.core, ["env", "-u", "BANYAN_TOKEN", ...command], () =>
+      this.answers(),
+    );
     this.address = `tcp:127.0.0.1:${FIRST_PORT + index}`;
     this.httpSocket = httpSocket;
     this.stateFolder = stateFolder;

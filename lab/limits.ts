@@ -17,6 +17,8 @@ export const MAX_STREAMS_PER_RECEIVER = 64;
 /** A receiver knows a duplicate among a stream's latest this many datagrams. */
 export const DUPLICATE_WINDOW = 1 << 14;
 
+/** Programs that the prompt keeps in the background. */
+export const MAX_JOBS = 4_096;
 /** Lines that the prompt remembers. */
 export const MAX_HISTORY_LINES = 1_000;
 /** How deeply scripts may `source` one another. */

@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { accessSync, constants } from "node:fs";
 import { UserError } from "../../src/user-error.js";
 import { Process, type Exit } from "./process.js";
 
@@ -42,7 +43,7 @@ const HOLDER = `
     done
     $clean && break
   done
-  [ -z "$2" ] || rm -rf "$2"`;
+  [ -z "$FOLDER" ] || rm -rf "$FOLDER"`;
 
 /** A network namespace that lasts until it is closed or this process ends. */
 export class Namespace {
@@ -81,7 +82,7 @@ export class Namespace {
   /** The command line that runs `command` inside. It execs, so the pid is the command's own. */
   wrap(command: Command): string[] {
     const argv = typeof command === "string" ? ["sh", "-c", command] : command;
-    const folder = `--wd=/proc/${this.pid}/root${process.cwd()}`;
+    const folder = `--wd=/proc/${this.pid}/root${workingFolder()}`;
     return [...this.nsenter(), "--net", "--mount", folder, "--", ...argv];
   }
 
@@ -131,12 +132,29 @@ function describe(command: Command): string {
   return typeof command === "string" ? command : command.join(" ");
 }
 
-/** Starts a holder, and returns it once it is ready or has failed. */
+/** This process's folder, unless it is gone or closed to this user. */
+function workingFolder(): string {
+  try {
+    accessSync(process.cwd(), constants.R_OK | constants.X_OK);
+    return process.cwd();
+  } catch {
+    return "/";
+  }
+}
+
+/**
+ * Starts a holder, and returns it once it is ready or has failed. Its command line does not say
+ * "banyan", so that it outlives a `pkill -9 -f banyan` and cleans up after it.
+ */
 async function hold(name: string, unshare: string[], options: NamespaceOptions): Promise<Process> {
-  const holder = new Process(`namespace ${name}`, [
-    ...[...unshare, "--net", "--mount", "--propagation", "slave"],
-    ...["sh", "-c", HOLDER, "banyan-namespace", options.ipv6 ? "0" : "1", options.folder ?? ""],
-  ]);
+  const holder = new Process(
+    `namespace ${name}`,
+    [
+      ...[...unshare, "--net", "--mount", "--propagation", "slave"],
+      ...["sh", "-c", HOLDER, "holder", options.ipv6 ? "0" : "1"],
+    ],
+    { FOLDER: options.folder ?? "" },
+  );
   await Promise.race([once(holder.child.stdout, "data"), holder.exited]);
   return holder;
 }

@@ -1,4 +1,4 @@
-import { spawn, type ChildProcessWithoutNullStreams } from "node:child_process";
+import { spawn, type ChildProcess, type ChildProcessWithoutNullStreams } from "node:child_process";
 import { UserError } from "../../src/user-error.js";
 import { MAX_OUTPUT_CHARACTERS } from "../limits.js";
 import { until, type WaitOptions } from "../wait.js";
@@ -15,6 +15,15 @@ export function toolEnvironment(extra: NodeJS.ProcessEnv = {}): NodeJS.ProcessEn
     PATH: `${process.env.PATH ?? "/usr/bin:/bin"}:/usr/sbin:/sbin`,
     ...extra,
   };
+}
+
+/** Signals a detached child, and the children that it started. */
+export function signalGroup({ pid }: ChildProcess, signal: NodeJS.Signals): void {
+  try {
+    if (pid !== undefined) process.kill(-pid, signal);
+  } catch {
+    // It ended a moment ago.
+  }
 }
 
 /** A child process and its latest output. It has a session of its own, so Ctrl-C passes it by. */
@@ -57,14 +66,8 @@ export class Process {
     return this.stdout + this.stderr;
   }
 
-  /** Signals the process and the children that it started. */
   signal(signal: NodeJS.Signals): void {
-    if (!this.running || this.child.pid === undefined) return;
-    try {
-      process.kill(-this.child.pid, signal);
-    } catch {
-      // It ended a moment ago.
-    }
+    if (this.running) signalGroup(this.child, signal);
   }
 
   async kill(signal: NodeJS.Signals = "SIGKILL"): Promise<Exit> {
@@ -76,8 +79,12 @@ export class Process {
   /** Throws the process's last words if it has ended. */
   checkRunning(): void {
     if (this.running) return;
-    const lastLine = (this.stderr.trim() || this.stdout.trim()).split("\n").at(-1);
-    throw new UserError(`${this.name} stopped${lastLine ? `: ${lastLine}` : ""}`);
+    const lines = (this.stderr.trim() || this.stdout.trim()).split("\n");
+    // After a crash, the line that names the error is followed by its stack.
+    const cause = lines.findLast((line) => /^(banyan|\w*Error)\b/.test(line)) ?? lines.at(-1);
+    throw new UserError(
+      `${this.name} stopped${cause ? `: ${cause.replace(/^banyan: /, "")}` : ""}`,
+    );
   }
 
   /** Waits for `condition`, and fails at once if the process ends first. */

@@ -2,10 +2,12 @@ import { parseArgs } from "node:util";
 import { formatIp, parseGroupAddress } from "../../src/packet/ip.js";
 import { messageOf, UserError } from "../../src/user-error.js";
 import type { Lab } from "../lab.js";
+import type { Jobs } from "./jobs.js";
 
 /** What a command may use while it runs. */
 export interface Context {
   lab: Lab;
+  jobs: Jobs;
   print: (line: string) => void;
   /** Aborted by Ctrl-C. */
   signal: AbortSignal;

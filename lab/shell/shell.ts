@@ -11,6 +11,7 @@ import { inspectionCommands } from "./commands/inspection.js";
 import { networkCommands } from "./commands/network.js";
 import { programCommands, runOnNode } from "./commands/programs.js";
 import { trafficCommands } from "./commands/traffic.js";
+import { Jobs } from "./jobs.js";
 
 const ALIASES = new Map([
   ["quit", "exit"],
@@ -28,6 +29,7 @@ export class Shell {
     ...this.ownCommands(),
   ];
   finished = false;
+  private readonly jobs = new Jobs();
   private status = 0;
   private refusedAny = false;
   private depth = 0;
@@ -65,7 +67,8 @@ export class Shell {
     const text = rest.replace(/\s*(?<![&\\])&$/, "");
     const outer = this.running;
     const { signal } = (this.running ??= new AbortController());
-    const context = { lab: this.lab, print: console.log, signal, interactive: this.interactive };
+    const { lab, jobs, interactive } = this;
+    const context = { lab, jobs, interactive, signal, print: console.log };
     try {
       const invocation = { words: splitWords(text), text, background: text !== rest };
       const status = await this.dispatch(context, name, invocation);

@@ -88,6 +88,12 @@ describeWith(LAB, "banyan lab", () => {
     expect(code).toBe(1);
   });
 
+  test("a controller that cannot start says why, and takes the lab with it", async () => {
+    const { code, stderr } = await runCli(["lab", "single:1", "--app", "./absent.js"]);
+    expect(stderr).toMatch(/\nbanyan: the controller stopped: (?!banyan).*absent\.js.*\n$/);
+    expect(code).toBe(1);
+  });
+
   test("without raw-socket, pingall uses ping and igmp says what to install", async () => {
     const absence = scratch.write(
       "no-raw-socket.cjs",

@@ -29,7 +29,9 @@ describeWith(LAB, "commands from a pipe", () => {
   let asked = 0;
 
   beforeAll(async () => {
-    lab = spawnCli(["lab", scratch.write("triangle.json", JSON.stringify(TOPOLOGY))]);
+    lab = spawnCli(["lab", scratch.write("triangle.json", JSON.stringify(TOPOLOGY))], {
+      env: { BANYAN_TOKEN: "meant-for-another-controller" },
+    });
     await lab.waitForOutput(/Dashboard/);
   });
   afterAll(() => lab?.stop());
@@ -65,8 +67,18 @@ describeWith(LAB, "commands from a pipe", () => {
     expect(await ask("h1 echo h2 http://h3:80/h2 h2.log | tr h H")).toBe(
       "10.0.0.2 Http://192.168.0.3:80/H2 H2.log\n",
     );
-    expect(await ask("h3 ls /sys/class/net", "h1 cat", "h2 sleep 600 &")).toBe("eth0\nlo\n");
+    expect(await ask("h3 ls /sys/class/net", "h1 cat")).toBe("eth0\nlo\n");
     expect(await ask("pingall")).toContain("0% dropped (6/6 received)");
+  });
+
+  test("a program in the background runs until its host is told to stop", async () => {
+    const file = scratch.write("job.txt", "");
+    await ask(
+      `h2 trap 'echo ended >>${file}; exit' TERM; echo began >>${file}; sleep 600 & wait &`,
+    );
+    await waitFor("the job to begin", () => readFileSync(file, "utf8"));
+    expect(await ask("stop h1", `sh cat ${file}`)).toBe("began\n");
+    expect(await ask("stop h2", `sh cat ${file}`)).toBe("began\nended\n");
   });
 
   test("a link is as slow as its bw", async () => {

@@ -29,11 +29,12 @@ export function runOnNode(
 }
 
 async function runProgram(
-  { lab, print, interactive }: Context,
+  { lab, jobs, interactive }: Context,
   namespace: Namespace,
   program: Program,
   background = false,
 ): Promise<number> {
+  if (background) jobs.checkRoom();
   const [command, ...args] = namespace.wrap(program);
   const child = spawn(command, args, {
     env: toolEnvironment(environmentFor(lab.network.folder)),
@@ -43,7 +44,7 @@ async function runProgram(
   });
   if (background) {
     await once(child, "spawn");
-    if (interactive) print(`[${child.pid ?? ""}]`);
+    jobs.add(child, namespace);
     return 0;
   }
   const [code, signal] = (await once(child, "exit")) as [Exit["code"], Exit["signal"]];

@@ -141,11 +141,12 @@ export const trafficCommands: Command[] = [
   {
     name: "stop",
     usage: "stop [HOST]...",
-    summary: "stop the streams of these hosts, or of all",
+    summary: "stop the streams and background programs of these hosts, or all",
     completions: [["host"]],
-    run({ lab }, { words }) {
+    async run({ lab, jobs }, { words }) {
       const hosts = words.length > 0 ? words.map((name) => lab.host(name)) : lab.hosts;
       for (const stream of hosts.flatMap(({ streams }) => streams)) stream.stop();
+      await jobs.stop(words.length > 0 ? hosts.map(({ namespace }) => namespace) : undefined);
     },
   },
   {
