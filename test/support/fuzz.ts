@@ -5,6 +5,7 @@ import fc from "fast-check";
 import { test } from "vitest";
 
 const BATCH = 5_000;
+const PROGRESS_EVERY = 100_000;
 /** Keeps the batches of neighbouring seeds apart. */
 const SEED_STRIDE = 1_000_003;
 
@@ -25,6 +26,7 @@ export function fuzz<T>(name: string, inputs: fc.Arbitrary<T>, check: Check<T>, 
     for (let done = 0; done < runs; done += BATCH, seed = (seed + SEED_STRIDE) % 2 ** 31) {
       const result = await fc.check(property, { seed, numRuns: Math.min(BATCH, runs - done) });
       if (result.failed) throw failure(basename(task.file.name, ".test.ts"), result);
+      if (done > 0 && done % PROGRESS_EVERY === 0) console.log(`${done} of ${runs} inputs`);
       await nextTurn();
     }
     const outcomes = [...tally].map(([outcome, count]) => `${count} ${outcome}`);
