@@ -2,9 +2,11 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { readDocument } from "../src/files/document.js";
+import { readTextFile } from "../src/files/text.js";
 import { messageOf, UserError } from "../src/user-error.js";
 import { drawChart } from "./chart.js";
 import { checkCount, runScript } from "./command.js";
+import { fillPage } from "./page.js";
 import { describeMachine, formatMeasurement, type Results, resultsSchema } from "./results.js";
 import { suites } from "./suites.js";
 
@@ -75,17 +77,22 @@ await runScript("bench", async (parser) => {
       rounds: { type: "number", default: 3, describe: "Samples of each contender" },
       json: { type: "string", default: "build/bench.json", describe: "Where to save the results" },
       chart: { type: "string", default: "build/bench.svg", describe: "Where to draw them" },
+      page: { type: "string", implies: "from", describe: "Markdown file whose tables to replace" },
       from: { type: "string", array: true, describe: "Print and draw saved results instead" },
     })
-    .requiresArg(["rounds", "json", "chart", "from"])
+    .requiresArg(["rounds", "json", "chart", "page", "from"])
     .example("$0 ports:small,tcp --rounds 1", "Two quick comparisons")
-    .example("$0 --from build/bench.json --chart docs/performance.svg", "Publish a run")
+    .example(
+      "$0 --from build/bench.json --chart docs/performance.svg --page docs/performance.md",
+      "Publish a run",
+    )
     .parseSync();
   checkCount("--rounds", flags.rounds);
   if (flags.from) {
     const saved = load(flags.from);
     console.log([saved.machine, ...saved.measurements.map(formatMeasurement)].join("\n\n"));
     save(flags.chart, drawChart(saved));
+    if (flags.page) save(flags.page, fillPage(readTextFile(flags.page), saved));
     return;
   }
 

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { fillPage } from "../../bench/page.js";
 import { standings } from "../../bench/results.js";
 import { PROJECT_ROOT, runProgram } from "../support/cli.js";
 import { scratchFolder } from "../support/scratch.js";
@@ -48,6 +49,18 @@ test("saved results are printed and drawn to scale, the later of two winning", a
   const [ours, theirs] = [...svg.matchAll(/<rect x.* width="(\d+)"/g)].map((bar) => Number(bar[1]));
   expect(ours).toBe(4 * theirs);
   expect(svg).not.toContain("<roll>");
+});
+
+test("a page gets new tables for the suites that ran, and keeps all else", () => {
+  const section = (suite: string) => `<!-- figures: ${suite} -->\nold\n<!-- end of figures -->\n`;
+  const measurements = [measurement("higher", { banyan: [8, 6, 7], ovs: [2] })];
+  const page = fillPage(`${section("ports")}prose\n${section("other")}`, {
+    version: 1,
+    machine: "m",
+    measurements,
+  });
+  expect(page).toContain("(kpps) | 7 (6 to 8) | ovs: 2 | 3.50x |");
+  expect(page.slice(page.indexOf("old") - 30)).toBe(`prose\n${section("other")}`);
 });
 
 test.each([
