@@ -45,7 +45,10 @@ function operationOf(route: Route, convert: (schema: z.ZodType) => JsonSchema): 
     operationId: name,
     summary,
     parameters,
-    requestBody: body && { required: true, content: json(z.strictObject(body)) },
+    requestBody: body && {
+      required: !z.object(body).safeParse({}).success,
+      content: json(z.strictObject(body)),
+    },
     responses: {
       200: {
         description: "Success",

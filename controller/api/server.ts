@@ -93,7 +93,9 @@ function createApp(site: Site): FastifyInstance {
   app.removeAllContentTypeParsers();
   app.addContentTypeParser("application/json", { parseAs: "string" }, (_request, text, done) => {
     try {
-      done(null, text === "" ? undefined : JSON.parse(text as string));
+      // Trimming also removes a byte-order mark.
+      const json = String(text).trim();
+      done(null, json === "" ? undefined : JSON.parse(json));
     } catch (error) {
       done(new HttpError(400, `the body is not JSON: ${messageOf(error)}`));
     }

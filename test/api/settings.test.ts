@@ -76,7 +76,7 @@ test("a static member gets its sources, across a restart, until it is removed", 
 
 test("with nowhere to store a setting, the answer says so", async () => {
   const api = await ServedNetwork.start("linear:2", { durable: undefined });
-  expect(await api.json("PUT links/s1/2/cost", { cost: 2 })).toEqual({
+  expect(await api.json("PUT links/s1/2/cost", '\ufeff{"cost": "2"}\r\n')).toEqual({
     stored: false,
     warning: expect.stringMatching(/lost at a restart.*--state-dir/),
   });

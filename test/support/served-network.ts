@@ -73,7 +73,7 @@ export class ServedNetwork {
   }
 
   /** The JSON of a request that has to succeed. */
-  async json(line: string, body?: object) {
+  async json(line: string, body?: object | string) {
     const answer = await this.ask(line, { body });
     if (answer.status !== 200) throw new Error(`${line}: ${answer.status} ${answer.text}`);
     return answer.json;

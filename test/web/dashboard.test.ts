@@ -113,6 +113,16 @@ describeWith(["chromium"], "the dashboard", () => {
     await page.getByRole("application").press("+");
     expect((await switchBoxes(page))[0].width).toBeGreaterThan(before.width);
 
+    await page.getByLabel("Search").fill("s1:2 –");
+    await press("Enter");
+    await expectDrawn(page, "edge.bypass").toEqual(["s1-s4", "s2-s3", "s3-s4"]);
+    await page.getByLabel("Cost").fill("0");
+    await press("Enter");
+    await page.getByText("cost must be a number").waitFor();
+    await page.getByLabel("Cost").fill("7");
+    await press("Enter");
+    await news(page).filter({ hasText: "costs 7" }).waitFor();
+
     await page.getByLabel("Search").fill((await drawn(page, "node.host"))[0]);
     await press("Enter");
     await page.getByRole("button", { name: "Block" }).press("Enter");
@@ -144,6 +154,9 @@ describeWith(["chromium"], "the dashboard", () => {
     await served.net.switch("s1").halt();
     served.net.run(3_000);
     await page.getByText("No switches yet").waitFor();
+    const linked = await open(`${served.url}#token=sesame`);
+    await linked.getByText("No switches yet").waitFor();
+    expect(linked.url()).toBe(served.url);
     served.net.killController();
     served.conditions = { etcd: "it is lost" };
     await page.getByText("This controller is standing by").waitFor();

@@ -53,7 +53,9 @@ export function Overview({ network }: View): JSX.Element {
         ))}
       </dl>
       <h3>Needs attention</h3>
-      {concerns.length === 0 && <Empty>Nothing. Choose a group to see its tree.</Empty>}
+      {concerns.length === 0 && (
+        <Empty>Nothing. {groups.length > 0 && "Choose a group to see its tree."}</Empty>
+      )}
       <ul class="rows">
         {concerns.map(({ kind, id, name, state, tone }) => (
           <li key={`${name} ${state}`}>
