@@ -111,6 +111,20 @@ test("a port that joins and leaves without pause is slowed, and others are serve
   expect(network.cast("h1", "239.1.1.1")).toEqual(["h2", "h3"]);
 });
 
+test("a storm that leaves the controller seconds behind one switch takes no link down", async () => {
+  const network = await MulticastNetwork.start("linear:3");
+  network.join("h3", "239.1.1.1");
+  network.cast("h1", "239.1.1.1");
+  const [noisy, sw] = [network.host("h2"), network.switch("s2")];
+  network.clock.every(50, () => {
+    noisy.send(report(noisy, [["isExclude", "239.9.9.9"]]));
+    sw.backlog = Math.min(sw.backlog + 50, 4_000);
+  });
+  const counts = await network.watch("h1", "239.1.1.1", ["h3"], () => network.run(25_000), 100);
+  expect(counts).toEqual({ lost: 0, duplicated: 0 });
+  expect(network.warnings()).toEqual([]);
+});
+
 test("a damaged report is counted, and changes nothing", async () => {
   const network = await MulticastNetwork.start("linear:2");
   for (const group of ["239.1.1.1", "ff15::1"]) {

@@ -22,7 +22,11 @@ export async function broadcast(lab: Lab, from: string, group: string, members: 
   const receivers = await Promise.all(members.map((name) => lab.host(name).join(group)));
   const flowing = (count = 20) =>
     Promise.all(receivers.map((each) => each.untilFlowing(stream, count)));
+  // Datagrams that were sent before a join took effect may come or not.
   await flowing(1);
+  await lab.ready();
+  await flowing(1);
+  for (const receiver of receivers) receiver.takeCounts();
   async function expectWhole() {
     await flowing();
     for (const { counts, hostName } of receivers) {

@@ -94,6 +94,8 @@ export class SimulatedSwitch {
   commands = [];
   reports = [];
   latency = 1;
+  /** How long what it sends waits before the controller reads it. It may only grow. */
+  backlog = 0;
   agent;
   backend;
   #channel;
@@ -144,7 +146,9 @@ export class SimulatedSwitch {
     };
     ours.send = (message, xid) => {
       this.reports.push(message);
-      report(message, xid);
+      if (this.backlog === 0) return report(message, xid);
+      const bytes = encodeMessage(message, xid);
+      clock.after(this.backlog, () => report(decodeMessage(bytes), xid));
     };
     this.#channel = ours;
     this.agent.accept(ours);

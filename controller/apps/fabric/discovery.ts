@@ -5,6 +5,7 @@
  */
 import { output, packetOut } from "../../../src/openflow/builders.js";
 import type { Message } from "../../../src/openflow/messages.js";
+import type { Switch } from "../../core/app.js";
 import type { FabricContext } from "./context.js";
 import type { Graph } from "./graph.js";
 import type { Links } from "./links.js";
@@ -49,8 +50,10 @@ export class Discovery {
   readonly #hearings = new WeakMap<Port, Hearing>();
   /** Ports to probe at every tick. */
   readonly #probing = new Set<Port>();
-  /** Switches that have not yet confirmed their last probes. */
-  readonly #unconfirmed = new Set<Node>();
+  /** Switches that have not yet confirmed their last probes, and when those were sent. */
+  readonly #unconfirmed = new Map<Node, number>();
+  /** When each switch last sent a packet-in. */
+  readonly #spokeAt = new WeakMap<Switch, number>();
   #ticks = 0;
 
   constructor(
@@ -60,6 +63,7 @@ export class Discovery {
   ) {
     this.#probes = new Probes(context.clock);
     context.clock.every(TICK_MS, () => this.#tick());
+    context.on("packetIn", (sw) => this.#spokeAt.set(sw, context.clock.now()));
     context.events.on("portRole", (port) => {
       Object.assign(this.#hearing(port), { misses: 0, mtuTries: 0 });
       if (port.role !== "probing") return void this.#probing.delete(port);
@@ -86,8 +90,9 @@ export class Discovery {
     const probe = this.#probes.read(frame);
     const from = probe && this.graph.port(probe.from);
     if (!from || from === port || from.role === "down" || port.role === "down") return;
-    if (probe.age > KEEP_ALIVE_MS) return;
-    if (from.role === "link" && from.peer === port) {
+    const known = from.role === "link" && from.peer === port;
+    if (probe.age > KEEP_ALIVE_MS && !(known && this.#isBacklogged(port.node))) return;
+    if (known) {
       const hearing = this.#hearing(from);
       hearing.misses = 0;
       if (frame.length >= LARGEST_FRAME) hearing.mtuTries = -1;
@@ -141,9 +146,20 @@ export class Discovery {
     if (!session || due.length === 0 || this.#unconfirmed.has(node)) return;
     for (const port of due) this.#judge(port);
     const messages = due.flatMap((port) => [this.#probe(port), ...this.#mtuProbe(port)]);
-    for (const port of due) this.#hearing(port).misses++;
-    this.#unconfirmed.add(node);
+    for (const port of due) {
+      const excused = port.role === "link" && port.peer && this.#isBacklogged(port.peer.node);
+      if (!excused) this.#hearing(port).misses++;
+    }
+    this.#unconfirmed.set(node, this.context.clock.now());
     session.apply(messages, () => this.#unconfirmed.delete(node));
+  }
+
+  /** A hung switch says nothing. This one talks, but its answers wait behind its packet-ins. */
+  #isBacklogged(node: Node): boolean {
+    const now = this.context.clock.now();
+    const waited = now - (this.#unconfirmed.get(node) ?? now);
+    const spokeAt = (node.session && this.#spokeAt.get(node.session)) ?? -Infinity;
+    return waited > TICK_MS && now - spokeAt < FRESH_MS;
   }
 
   #judge(port: Port): void {
