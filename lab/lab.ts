@@ -131,8 +131,10 @@ export class Lab {
       if (missing && missing !== before) this.options.onProgress?.(`waiting for ${missing}`);
       return missing === undefined;
     };
-    const intervalMs = Math.max(25, 2 * this.topology.switches.length);
-    await until(() => missing ?? "the network", isReady, { intervalMs, ...options });
+    // A large network takes longer, and each look at it costs the controller more.
+    const size = this.topology.switches.length;
+    const pace = { intervalMs: Math.max(25, 2 * size), timeoutMs: 60_000 + 500 * size };
+    await until(() => missing ?? "the network", isReady, { ...pace, ...options });
   }
 
   /** The dashboard's address, which works from this machine's own network. */

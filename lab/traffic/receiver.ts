@@ -12,6 +12,7 @@ export class Receiver {
   /** The time from the latest join to the first datagram after it. */
   joinLatencyMs?: number;
   private joinedAt?: number;
+  private readonly sources = new Set<string>();
   private readonly tally = new Tally();
 
   constructor(
@@ -44,12 +45,20 @@ export class Receiver {
     this.joinedAt = performance.now();
     if (source) this.socket.addSourceSpecificMembership(source, this.address);
     else this.socket.addMembership(this.address);
+    if (source) this.sources.add(source);
   }
 
   /** Leaves the group, or one source of it, and keeps the socket. */
   leave(source?: string): void {
     if (source) this.socket.dropSourceSpecificMembership(source, this.address);
     else this.socket.dropMembership(this.address);
+    if (source) this.sources.delete(source);
+  }
+
+  /** Whether this socket asked for what `sender` sends in `stream`. */
+  wants(stream: Stream, sender: string): boolean {
+    const fromChosen = this.sources.size === 0 || this.sources.has(sender);
+    return fromChosen && stream.destination === this.address && stream.port === this.port;
   }
 
   /** Whether the datagram that was the stream's `count`th, or a later one, has arrived. */

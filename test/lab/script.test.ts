@@ -64,8 +64,8 @@ describeWith(LAB, "commands from a pipe", () => {
   });
 
   test("a host runs any command, in which names stand for addresses", async () => {
-    expect(await ask("h1 echo h2 http://h3:80/h2 h2.log | tr h H")).toBe(
-      "10.0.0.2 Http://192.168.0.3:80/H2 H2.log\n",
+    expect(await ask("h1 echo h2 http://h3:80/h2 h2.log h1-eth0 | tr h H")).toBe(
+      "10.0.0.2 Http://192.168.0.3:80/H2 H2.log etH0\n",
     );
     expect(await ask("h3 ls /sys/class/net", "h1 cat")).toBe("eth0\nlo\n");
     expect(await ask("pingall")).toContain("0% dropped (6/6 received)");
@@ -98,7 +98,7 @@ describeWith(LAB, "commands from a pipe", () => {
     await askUntil("trees 239.1.1.1", /distribution_layer:3 -> s2:3 {2}\(no bypass\)/);
     expect(await ask("link s2 s1 up", "stop", "stats")).toMatch(/^h2 <- 239.1.1.1: [1-9]/);
 
-    await ask("leave h3 239.1.1.1");
+    await ask("leave h3 239.1.1.1", "join h3 239.1.1.1 --source h2");
     expect(await ask("stream h1 239.1.1.1 --count 20")).toMatch(
       /^h1 sent 20 datagrams to 239.1.1.1\nh2: 20 received, 0 lost, 0 duplicated.*\n$/,
     );

@@ -17,14 +17,19 @@ const CTL_COMMANDS = [
 /** A word of its own, perhaps before ":port", or a URL's host. */
 const HOST_IN_COMMAND = /(?<=\/\/|@)[\w.-]+|(?<=\s)[\w.-]+(?=$|[\s:;&|)])/g;
 
-/** `h1 ping h2`: as in Mininet, a host's name stands for its address. */
+/** `h1 ping h2`: as in Mininet, a host's name stands for its address, and h1-eth0 works. */
 export function runOnNode(
   context: Context,
   namespace: Namespace,
   line: Invocation,
 ): Promise<number> {
-  const addresses = new Map(context.lab.hosts.map(({ name, ipv4 }) => [name, ipv4]));
-  const text = line.text.replace(HOST_IN_COMMAND, (word) => addresses.get(word) ?? word);
+  const meanings = new Map(
+    context.lab.hosts.flatMap(({ name, ipv4 }) => [
+      [name, ipv4],
+      [`${name}-eth0`, "eth0"],
+    ]),
+  );
+  const text = line.text.replace(HOST_IN_COMMAND, (word) => meanings.get(word) ?? word);
   return runProgram(context, namespace, text, line.background);
 }
 

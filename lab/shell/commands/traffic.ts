@@ -1,5 +1,6 @@
 /** Commands that join groups and send to them. */
 import { isIP, isIPv6 } from "node:net";
+import { formatIp, parseIp } from "../../../src/packet/ip.js";
 import { codeOf, UserError } from "../../../src/user-error.js";
 import type { Host } from "../../host.js";
 import type { Lab } from "../../lab.js";
@@ -22,7 +23,7 @@ const LAST_DATAGRAM_MS = 500;
 function readSource(lab: Lab, text: string | undefined, group: string): string | undefined {
   if (text === undefined) return undefined;
   if (isIP(text) === 0) return lab.host(text).addressLike(group);
-  if (isIP(text) === isIP(group)) return text;
+  if (isIP(text) === isIP(group)) return formatIp(parseIp(text));
   throw new UserError(`${text} cannot send to ${group}: use an address of the same family`);
 }
 
@@ -66,7 +67,7 @@ async function follow(
 ): Promise<boolean> {
   const members = lab.hosts
     .flatMap(({ receivers }) => receivers)
-    .filter(({ address, port }) => address === stream.destination && port === stream.port);
+    .filter((member) => member.wants(stream, host.addressLike(stream.destination)));
   for (const member of members) member.takeCounts();
   await eventually(() => !stream.running, { signal, timeoutMs: Infinity });
   stream.stop();
