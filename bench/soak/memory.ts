@@ -10,16 +10,17 @@ export interface Sample {
 
 /** Node's heap takes minutes to reach its working size, so a shorter life shows nothing. */
 export const SHORTEST_JUDGED_MINUTES = 10;
-/** About one step of the heap's own resizing. */
 export const TOLERATED_MEGABYTES = 8;
 
 export interface Judgement {
   verdict: "flat" | "grows" | "too short to judge";
   /** How long the process's latest run has lasted. */
   minutes: number;
-  /** From the middle third of that run to its last third, by their medians. */
+  /** What the last third of that run adds to the median and to the peak, whichever is less. */
   growth: number;
 }
+
+const peak = (levels: number[]): number => levels.reduce((a, b) => Math.max(a, b), 0);
 
 /** A restart would hide a leak, so only the latest run counts. Its first third is the warm-up. */
 export function judge(samples: readonly Sample[]): Judgement {
@@ -27,8 +28,13 @@ export function judge(samples: readonly Sample[]): Judgement {
   const life = samples.filter(({ pid }) => pid === last.pid);
   const minutes = last.minute - life[0].minute;
   const third = Math.max(1, Math.floor(life.length / 3));
-  const level = (part: Sample[]): number => median(part.map(({ megabytes }) => megabytes));
-  const growth = level(life.slice(-third)) - level(life.slice(-2 * third).slice(0, third));
+  const levels = life.map(({ megabytes }) => megabytes);
+  const [middle, latest] = [levels.slice(-2 * third).slice(0, third), levels.slice(-third)];
+  // The heap gives back some 30 MB now and then, and takes it again. Only a leak sets new peaks.
+  const growth = Math.min(
+    median(latest) - median(middle),
+    peak(levels) - peak(levels.slice(0, -third)),
+  );
   if (minutes < SHORTEST_JUDGED_MINUTES) return { verdict: "too short to judge", minutes, growth };
   return { verdict: growth > TOLERATED_MEGABYTES ? "grows" : "flat", minutes, growth };
 }

@@ -11,7 +11,7 @@ export function report({ losses, memory, minutes }: Outcome): string {
     lossTable(losses),
     "Resident memory in MB: the median of the time up to each minute shown.",
     memoryTable(memory.series, minutes),
-    "Growth is from the middle third of a process's latest run to its last third.\n" +
+    "Growth is what the last third of a process's latest run adds to both median and peak.\n" +
       `A run of ${SHORTEST_JUDGED_MINUTES} minutes or more is flat up to ${TOLERATED_MEGABYTES} MB.`,
   ].join("\n\n");
 }

@@ -40,6 +40,7 @@ describeWith(LAB, "a soak", () => {
 test.each([
   ["a warm-up", (minute) => 80 + Math.min(minute, 5) * 10, []],
   ["a collector's sawtooth", (minute) => 80 + (minute % 1) * 30, []],
+  ["a heap that shrinks for a while", (minute) => (minute > 8 && minute < 14 ? 90 : 120), []],
   ["a leak", (minute) => 80 + minute * 2, ["it grows"]],
 ])("memory that shows %s", (_, megabytesAt, faults) => {
   const minutes = Array.from({ length: 200 }, (_, n) => n / 10);
