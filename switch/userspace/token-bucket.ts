@@ -7,7 +7,7 @@ export class TokenBucket {
 
   constructor(
     readonly perMillisecond: number,
-    readonly depth: number,
+    public depth: number,
     now: number,
   ) {
     this.tokens = depth;

@@ -61,6 +61,16 @@ describe("rates hold within 2%", () => {
     },
   );
 
+  test("for a stream that comes in lumps, though a long rest earns no large burst", () => {
+    const rig = metered("pktps,bands=type=drop,rate=100");
+    const data = datagram();
+    const lumpAfter = (pause) => {
+      rig.clock.advance(pause);
+      return Array.from({ length: 80 }, () => rig.exits(data)).flat().length;
+    };
+    expect([0, 400, 400, 400, 1500].map(lumpAfter)).toEqual([5, 40, 40, 40, 5]);
+  });
+
   test("and traffic below the rate is untouched", () => {
     expect(offer(metered("pktps,bands=type=drop,rate=101"), always(datagram()), 10)).toHaveLength(
       500,

@@ -10,6 +10,11 @@ import { TokenBucket } from "../token-bucket.js";
 
 /** With no burst size given, a band allows this long at its rate, and at least two packets. */
 const DEFAULT_BURST_MS = 50;
+/**
+ * For this long after it was last exceeded, such a band saves up all that it earns. On a busy
+ * machine a steady stream comes in lumps, and would otherwise get less than its rate.
+ */
+const CATCH_UP_MS = 1000;
 const FULL_FRAME_BYTES = 1518;
 const BYTES_PER_KILOBIT = 125;
 
@@ -20,6 +25,10 @@ interface Band {
   /** Its tokens are packets or bytes. */
   readonly bucket: TokenBucket;
   readonly tally: Tally;
+  /** The bucket's depth at rest, and while it catches up. */
+  readonly depth: number;
+  readonly catchUpDepth: number;
+  exceededAt: number;
 }
 
 /** OpenFlow 1.3, "Meter Table". A frame that awaits segmentation counts as its segments. */
@@ -43,7 +52,9 @@ export class MeterEntry {
       const stated = flags & MeterFlag.burst ? band.burstSize * unit : 0;
       const depth = stated || Math.max(twoPackets, perMillisecond * DEFAULT_BURST_MS);
       const bucket = new TokenBucket(perMillisecond, depth, now);
-      return { description: band, bucket, tally: new Tally() };
+      const catchUpDepth = stated || Math.max(depth, perMillisecond * CATCH_UP_MS);
+      const tally = new Tally();
+      return { description: band, bucket, tally, depth, catchUpDepth, exceededAt: -Infinity };
     });
     this.#fastestFirst = this.bands.toSorted((a, b) => b.description.rate - a.description.rate);
   }
@@ -57,9 +68,10 @@ export class MeterEntry {
     let exceeded: Band | undefined;
     for (const band of this.#fastestFirst) {
       const { bucket } = band;
+      bucket.depth = time.now - band.exceededAt < CATCH_UP_MS ? band.catchUpDepth : band.depth;
       bucket.refill(time);
       // Tokens for the first segment will do: the rest are borrowed, and repaid by later drops.
-      if (bucket.tokens < Math.min(cost / packets, bucket.depth)) {
+      if (bucket.tokens < Math.min(cost / packets, band.depth)) {
         exceeded = band;
         break;
       }
@@ -70,6 +82,7 @@ export class MeterEntry {
     } else {
       this.tally.add(packets, bytes);
       exceeded?.tally.add(packets, bytes);
+      if (exceeded) exceeded.exceededAt = time.now;
     }
     if (!exceeded) return true;
     if (exceeded.description.type === "drop") return false;
