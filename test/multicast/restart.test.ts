@@ -93,3 +93,15 @@ test("the branches of a source that fell silent meanwhile are removed", async ()
   expect(network.switchesWithTrees()).toEqual([]);
   expect(network.cast("h1", GROUP)).toEqual(["h3"]);
 });
+
+test("a member whose port went down meanwhile is not brought back with the port", async () => {
+  const network = await MulticastNetwork.start("linear:2");
+  network.join("h2", GROUP);
+  network.cast("h1", GROUP);
+  await restart(network, "fresh", () => network.host("h2").port.setStatus({ up: false }));
+  network.wishes.get("h2").clear();
+  network.run(2_000);
+  network.host("h2").port.setStatus({ up: true });
+  network.run(500);
+  expect(network.cast("h1", GROUP)).toEqual([]);
+});

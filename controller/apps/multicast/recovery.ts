@@ -3,6 +3,7 @@
  * until the hosts have had time to answer a query. The snapshot says who the members were. The
  * switches say which streams entered and left by each port, which is enough without a snapshot.
  */
+import { PortNumber } from "../../../src/openflow/constants.js";
 import { FAMILIES, familyOf, IP_ETH_TYPE, type Family, type Ip } from "../../../src/packet/ip.js";
 import type { Holdings } from "../../core/session.js";
 import { portKey, portLabel, type Host, type Node, type Port } from "../fabric/model.js";
@@ -67,7 +68,12 @@ export class Recovery {
       for (const remains of this.#remains.values()) remains.members = [];
     });
     changes.on("memberChanged", () => context.stateChanged());
-    events.on("switchRead", (node, found, isNew) => isNew && this.#read(node, found));
+    events.on("switchRead", (node, found, isNew) => {
+      if (!isNew) return;
+      this.#read(node, found);
+      // A port that is found down changes no role, and so raises no event.
+      clock.soon(() => node.ports.forEach((port) => port.role === "down" && this.#restore(port)));
+    });
     events.on("portRole", (port) => port.role !== "probing" && this.#restore(port));
     events.on("hostRemoved", (host) => clock.soon(() => this.#follow(host)));
   }
@@ -86,7 +92,9 @@ export class Recovery {
 
   #read({ dpid, session }: Node, { flows, groups }: Holdings): void {
     const at = (portNo: number): Remains | undefined =>
-      session?.ports.has(portNo) ? this.#at(portKey({ dpid, portNo })) : undefined;
+      portNo <= PortNumber.max && session?.ports.has(portNo)
+        ? this.#at(portKey({ dpid, portNo }))
+        : undefined;
     const streams = new Map<bigint, StreamName>();
     for (const { cookie, tableId, match } of flows) {
       const { inPort, metadata, vlanVid, ethType } = match;
