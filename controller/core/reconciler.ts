@@ -19,9 +19,10 @@ interface Target {
 interface Claims {
   readonly rules: readonly StagedRule[];
   readonly keys: readonly string[];
+  readonly expiring: boolean;
 }
 
-const NO_CLAIMS: Claims = { rules: [], keys: [] };
+const NO_CLAIMS: Claims = { rules: [], keys: [], expiring: false };
 
 /** Keeps what apps want, and brings each connected switch to it, one rollout at a time. */
 export class Reconciler {
@@ -43,16 +44,21 @@ export class Reconciler {
 
   set(name: string, rules: readonly StagedRule[]): void {
     const old = this.#claims.get(name) ?? NO_CLAIMS;
-    // Keys first: a malformed rule throws before anything has changed. The very same object in the
-    // same place is passed over, so a long list costs little more than its changes.
-    const keys = rules.map((rule, n) => (rule === old.rules[n] ? old.keys[n] : ruleKey(rule)));
+    // The very same object in the same place is passed over, so that a long list costs little more
+    // than its changes. But a flow with a timeout may have gone, and is claimed again.
+    const isKept = (n: number): boolean => !old.expiring && rules[n] === old.rules[n];
+    // Keys first: a malformed rule throws before anything has changed.
+    const keys = rules.map((rule, n) => (isKept(n) ? old.keys[n] : ruleKey(rule)));
     old.rules.forEach((rule, n) => {
-      if (rule !== rules[n] || expires(rule)) this.#touch(rule.dpid).withdraw(old.keys[n], rule);
+      if (!isKept(n)) this.#touch(rule.dpid).withdraw(old.keys[n], rule);
     });
+    const claims = { rules: [...rules], keys, expiring: false };
     rules.forEach((rule, n) => {
-      if (rule !== old.rules[n] || expires(rule)) this.#touch(rule.dpid).claim(keys[n], rule);
+      if (isKept(n)) return;
+      this.#touch(rule.dpid).claim(keys[n], rule);
+      claims.expiring ||= expires(rule);
     });
-    if (rules.length > 0) this.#claims.set(name, { rules: [...rules], keys });
+    if (rules.length > 0) this.#claims.set(name, claims);
     else this.#claims.delete(name);
   }
 

@@ -1,7 +1,7 @@
 import { sameItems } from "../../../src/same-items.js";
 import type { FabricContext, TopologyChange } from "./context.js";
 import { isForward, type Link, type Node, type Port, type PortAddress } from "./model.js";
-import { PathTree } from "./paths.js";
+import { Adjacency, PathTree } from "./paths.js";
 
 type Draft = {
   [Part in Exclude<keyof TopologyChange, "since">]: Set<
@@ -20,6 +20,7 @@ export class Graph {
   readonly #paths = new Map<Node, PathTree>();
   readonly #freeIndexes: number[] = [];
   #size = 0;
+  #adjacency: Adjacency | undefined;
   #edits: ((draft: Draft) => void)[] = [];
 
   constructor(private readonly context: FabricContext) {}
@@ -36,7 +37,7 @@ export class Graph {
   /** Returns the same object until a change touches it. */
   pathsFrom(root: Node): PathTree {
     let paths = this.#paths.get(root);
-    if (!paths) this.#paths.set(root, (paths = new PathTree(root, this.#size)));
+    if (!paths) this.#paths.set(root, (paths = new PathTree(root, this.#flat())));
     return paths;
   }
 
@@ -58,6 +59,7 @@ export class Graph {
     const [ports, links] = [new Map<number, Port>(), new Set<Link>()];
     const node: Node = { dpid, name, index, session: undefined, maxMeters: 0, ports, links };
     this.nodes.set(dpid, node);
+    this.#adjacency = undefined;
     return node;
   }
 
@@ -97,6 +99,10 @@ export class Graph {
     });
   }
 
+  #flat(): Adjacency {
+    return (this.#adjacency ??= new Adjacency(this.links.values(), this.#size));
+  }
+
   #editCable(port: Port, edit: (link: Link, draft: Draft) => void): void {
     this.#edit((draft) => {
       const link = this.links.get(port);
@@ -119,6 +125,7 @@ export class Graph {
       removedNodes: new Set(),
     };
     for (const edit of this.#edits.splice(0)) edit(draft);
+    this.#adjacency = undefined;
 
     // A link that goes harms only the paths that used it. One that comes may shorten any.
     const anyMayChange = draft.added.size > 0 || draft.repriced.size > 0;
@@ -138,7 +145,7 @@ export class Graph {
   /** Returns whether the detour changed. */
   #findDetour(link: Link): boolean {
     const old = link.detour;
-    const detour = new PathTree(link.from.node, this.#size, link).pathTo(link.to.node);
+    const detour = new PathTree(link.from.node, this.#flat(), link).pathTo(link.to.node);
     if (sameItems(old ?? [], detour ?? [])) return false;
     link.detour = detour;
     link.reverse.detour = detour?.map((hop) => hop.reverse).reverse();

@@ -4,48 +4,86 @@
  */
 import { comparePorts, type Link, type Node } from "./model.js";
 
-export class PathTree {
-  /** The switches reached, nearest first. */
+const NONE = -1;
+
+/** The links at one moment, in flat arrays: a failure has hundreds of trees computed over them. */
+export class Adjacency {
+  /** In port order. So each switch's links lie together, and a lower index wins a tie. */
+  readonly links: Link[];
+  readonly costs: Float64Array;
+  /** For each link, the index of the switch that it leads to. */
+  readonly targets: Int32Array;
+  /** For each switch, by its index: itself, and the range of its links. */
   readonly nodes: Node[] = [];
-  readonly #parents: (Link | undefined)[];
+  readonly firsts: Int32Array;
+  readonly ends: Int32Array;
+
+  /** `size` is above every switch's index. */
+  constructor(
+    links: Iterable<Link>,
+    readonly size: number,
+  ) {
+    this.links = [...links].sort((a, b) => comparePorts(a.from, b.from));
+    this.costs = Float64Array.from(this.links, (link) => link.cost);
+    this.targets = Int32Array.from(this.links, (link) => link.to.node.index);
+    this.firsts = new Int32Array(size);
+    this.ends = new Int32Array(size);
+    this.links.forEach(({ from: { node } }, at) => {
+      if (this.nodes[node.index] !== node) this.firsts[node.index] = at;
+      this.nodes[node.index] = node;
+      this.ends[node.index] = at + 1;
+    });
+  }
+}
+
+export class PathTree {
+  /** For each switch, the index of the last link on its path. */
+  readonly #parents: Int32Array;
   readonly #hops: Uint16Array;
 
-  /** `size` is above every node's index. With `avoiding`, it stops on reaching that link's far end. */
+  /** With `avoiding`, a link of the root's, only the path to that link's far end is sure. */
   constructor(
     readonly root: Node,
-    size: number,
+    private readonly adjacency: Adjacency,
     avoiding?: Link,
   ) {
-    const parents = (this.#parents = new Array<Link | undefined>(size));
+    const { size, links, costs, targets, firsts, ends } = adjacency;
+    const parents = (this.#parents = new Int32Array(size).fill(NONE));
     const hops = (this.#hops = new Uint16Array(size));
     const distances = new Float64Array(size).fill(Infinity);
+    const avoided = avoiding ? links.indexOf(avoiding, firsts[root.index]) : NONE;
+    const goal = avoiding ? targets[avoided] : NONE;
     const frontier = new Frontier();
     distances[root.index] = 0;
-    frontier.push(root, 0);
+    frontier.push(root.index, 0);
     while (frontier.size > 0) {
       const distance = frontier.nearest;
       const node = frontier.pop();
-      if (distance > distances[node.index]) continue;
-      this.nodes.push(node);
-      if (node === avoiding?.to.node) break;
-      for (const link of node.links) {
-        const next = link.to.node.index;
-        const through = distance + link.cost;
-        if (link === avoiding || through > distances[next]) continue;
-        const rival = parents[next];
-        if (through < distances[next]) frontier.push(link.to.node, through);
-        else if (rival && comparePorts(rival.from, link.from) < 0) continue;
+      if (node === goal) break;
+      if (distance > distances[node]) continue;
+      for (let link = firsts[node]; link < ends[node]; link++) {
+        const next = targets[link];
+        const through = distance + costs[link];
+        if (link === avoided || through > distances[next]) continue;
+        if (through < distances[next]) frontier.push(next, through);
+        else if (parents[next] < link) continue;
         distances[next] = through;
         parents[next] = link;
-        hops[next] = hops[node.index] + 1;
+        hops[next] = hops[node] + 1;
       }
     }
   }
 
+  /** The switches reached, the root first. */
+  get nodes(): Node[] {
+    return [this.root, ...this.adjacency.nodes.filter((node) => this.linkTo(node))];
+  }
+
   /** The last link of the path from the root; undefined for the root and the unreachable. */
   linkTo(node: Node): Link | undefined {
-    const link = this.#parents[node.index];
-    return link?.to.node === node ? link : undefined;
+    const { nodes, links } = this.adjacency;
+    const parent = nodes[node.index] === node ? this.#parents[node.index] : NONE;
+    return parent === NONE ? undefined : links[parent];
   }
 
   hopsTo(node: Node): number {
@@ -69,9 +107,9 @@ export class PathTree {
   }
 }
 
-/** A binary heap of nodes by distance. */
+/** A binary heap of switches' indexes, by distance. */
 class Frontier {
-  readonly #nodes: Node[] = [];
+  readonly #nodes: number[] = [];
   readonly #distances: number[] = [];
   size = 0;
 
@@ -79,7 +117,7 @@ class Frontier {
     return this.#distances[0];
   }
 
-  push(node: Node, distance: number): void {
+  push(node: number, distance: number): void {
     let at = this.size++;
     for (let up = (at - 1) >> 1; at > 0 && this.#distances[up] > distance; up = (at - 1) >> 1) {
       this.#place(at, this.#nodes[up], this.#distances[up]);
@@ -88,7 +126,7 @@ class Frontier {
     this.#place(at, node, distance);
   }
 
-  pop(): Node {
+  pop(): number {
     const distances = this.#distances;
     const top = this.#nodes[0];
     const last = --this.size;
@@ -103,7 +141,7 @@ class Frontier {
     return top;
   }
 
-  #place(at: number, node: Node, distance: number): void {
+  #place(at: number, node: number, distance: number): void {
     this.#nodes[at] = node;
     this.#distances[at] = distance;
   }
