@@ -76,7 +76,8 @@ function lossyDestination(output: Output, onResume: (dropped: number) => void): 
   };
 }
 
-function readableFormat(): (line: string) => string {
+/** Turns one JSON line of the log into a readable one. */
+export function readableFormat(): (line: string) => string {
   // Loaded here, so that a daemon never pays for it.
   const { prettyFactory } = createRequire(import.meta.url)("pino-pretty") as typeof PinoPretty;
   return prettyFactory({
