@@ -38,7 +38,9 @@ test("beyond loopback, every request needs the token", () => {
   expect(guard({ host })?.status).toBe(401);
   expect(guard({ host, authorization: "Bearer secre" })?.status).toBe(401);
   expect(guard({ host, authorization: "Bearer secret" })).toBeUndefined();
-  expect(guard({ host, authorization: "Bearer secret", origin: "https://other.example" })?.status).toBe(403);
+  expect(
+    guard({ host, authorization: "Bearer secret", origin: "https://other.example" })?.status,
+  ).toBe(403);
 });
 
 test("a token comes from the environment, unless a file is named", () => {

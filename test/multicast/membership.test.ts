@@ -160,7 +160,11 @@ describe.each([
 
     test("do not lapse when one on a fixed port falls silent", async () => {
       const ports = [{ dpid: 3n, portNo: 1, router: "always" }];
-      const network = await MulticastNetwork.start("linear:3", { queryInterval: 6_000, responseTime: 500, ports });
+      const network = await MulticastNetwork.start("linear:3", {
+        queryInterval: 6_000,
+        responseTime: 500,
+        ports,
+      });
       network.join("h2", group);
       network.deliver("h3", query(network.host("h3"), everyGroup, { intervalCode: 9 }), 26_000);
       expect(network.notices.filter(({ kind }) => kind === "memberLeft")).toEqual([]);

@@ -147,7 +147,9 @@ describe("metrics", () => {
     ports[0].inject(frame);
     await unix.apply([flowMod({ match: { inPort: 2 } }), flowMod({ tableId: 255 })]);
     const { body } = await fetchPage(`${running.metricsUrl}/metrics`);
-    expect(body).toContain(String.raw`port_packets_total{port="1",name="a\"b\\n",direction="rx"} 1`);
+    expect(body).toContain(
+      String.raw`port_packets_total{port="1",name="a\"b\\n",direction="rx"} 1`,
+    );
     expect(body).toContain('banyan_switch_table_flows{table="0"} 1');
     expect(body).toContain('banyan_switch_errors_total{error="FLOW_MOD_FAILED.BAD_TABLE_ID"} 1');
     expect(body).toMatch(/^banyan_switch_drops_total\{reason="[^"]+"\} 1$/m);

@@ -74,7 +74,10 @@ export class Routers {
     router.patience = presence + 2 * TAKEOVER_MS + settings.responseTime;
     if (router.queries.size < MAX_VLANS_PER_PORT || router.queries.has(tags)) {
       router.queries.get(tags)?.cancel();
-      router.queries.set(tags, clock.after(presence, () => this.#fellSilent(router, family, tags)));
+      router.queries.set(
+        tags,
+        clock.after(presence, () => this.#fellSilent(router, family, tags)),
+      );
     }
     return true;
   }
