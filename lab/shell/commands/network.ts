@@ -1,4 +1,5 @@
 /** Commands that show the lab's parts, and make them fail. */
+import { readableFormat } from "../../../src/logger.js";
 import { pingAll } from "../../checks/pingall.js";
 import type { Restartable } from "../../service.js";
 import { expectWords, readChoice, type Command, type Context } from "../command.js";
@@ -77,7 +78,7 @@ export const networkCommands: Command[] = [
     async run(context, { words }) {
       const [action] = expectWords(words, 1);
       const { controller } = context.lab;
-      if (action === "log") context.print(controller.process.output.trimEnd());
+      if (action === "log") context.print(readable(controller.process.output));
       else await act(context, controller, action);
     },
   },
@@ -92,3 +93,13 @@ export const networkCommands: Command[] = [
     },
   },
 ];
+
+function readable(log: string): string {
+  const format = readableFormat();
+  return log
+    .trimEnd()
+    .split("\n")
+    .map((line) => format(line))
+    .join("")
+    .trimEnd();
+}

@@ -83,7 +83,8 @@ class InterfacePort extends KernelPort {
     this.host = host;
     // The error only says that the interface went down, which the monitor knows.
     const recover = (): boolean => this.addon.takeError(receiver) === 0;
-    this.#poller = new Poller(this.addon, receiver, host, this.options, recover);
+    const isBacklogged = (): boolean => this.#ring.isBacklogged();
+    this.#poller = new Poller(this.addon, receiver, host, this.options, recover, isBacklogged);
   }
 
   receive(sink: FrameSink, budget: number): number {

@@ -28,6 +28,7 @@ export class Poller {
     host: PortHost,
     { clock, spinner }: PortOptions,
     recover: () => boolean,
+    isBacklogged: () => boolean = () => false,
   ) {
     this.#addon = addon;
     this.#host = host;
@@ -36,6 +37,7 @@ export class Poller {
     spinner?.add(host);
     this.#watcher = addon.watch(fd, (failed) => {
       if (failed) addon.setWatching(this.#watcher, recover());
+      else if (isBacklogged()) this.#catchUp();
       else this.#wake();
     });
   }
@@ -52,6 +54,15 @@ export class Poller {
     if (!isDense) return;
     this.#addon.setWatching(this.#watcher, false);
     this.#clock.soon(this.#poll);
+  }
+
+  /**
+   * A link may have failed while these frames waited. A whole turn of the loop lets that news be
+   * read first, so that they take a failover bucket and not the dead link.
+   */
+  #catchUp(): void {
+    this.#addon.setWatching(this.#watcher, false);
+    this.#clock.soon(() => this.#clock.soon(this.#poll));
   }
 
   readonly #poll = (): void => {

@@ -22,6 +22,7 @@ const VLAN_TCI = 24;
 const VLAN_TPID = 26;
 
 const WORDS_PER_LINE = 16;
+const BACKLOG_FRAMES = 3;
 
 const OWNED_BY_KERNEL = 0;
 const OWNED_BY_US = 1;
@@ -66,6 +67,12 @@ export class ReceiveRing {
       }
     }
     return taken;
+  }
+
+  /** Whether several frames are waiting, as they are after the process has been kept from running. */
+  isBacklogged(): boolean {
+    const slot = slotOffset(this.#firstLent + this.#lent + BACKLOG_FRAMES - 1);
+    return (this.#words[slot >> 2] & OWNED_BY_US) !== 0;
   }
 
   release(): void {
