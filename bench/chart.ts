@@ -17,7 +17,11 @@ function text(x: number, y: number, content: string, attributes = ""): string {
 }
 
 export function drawChart({ machine, measurements }: Results): string {
-  const comparisons = measurements.filter(({ samples }) => Object.keys(samples).length > 1);
+  const comparisons = measurements.filter(({ samples }) => {
+    const contenders = Object.values(samples);
+    // A panel in which everyone scored zero would be blank.
+    return contenders.length > 1 && contenders.flat().some((sample) => sample !== 0);
+  });
   const shown = comparisons.length > 0 ? comparisons : measurements;
   const shapes: string[] = [];
   let top = MARGIN;

@@ -30,10 +30,6 @@ const GRE_HAS_CHECKSUM = 0x80;
 const FIN_AND_PSH = 0x09;
 const CWR = 0x80;
 
-export function hasOffloads(frame: Frame): boolean {
-  return frame.checksumStart !== 0 || frame.gsoType !== Gso.none;
-}
-
 /**
  * Lends `emit` the frames that would appear on a wire: `frame` itself when it has no offloads,
  * otherwise finished copies with headroom, each valid during its call only. `frame` is never
