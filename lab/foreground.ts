@@ -5,8 +5,11 @@ export interface Foreground {
   network: Network;
   /** Replaced as the work goes on, by whatever takes down what has been built. */
   close: () => Promise<void>;
-  /** Given the first refusal of a Ctrl-C. True keeps the lab. */
-  interrupt?: () => boolean;
+  /**
+   * Takes SIGINT, which then never ends the lab: the Ctrl-C that stops a program may reach us only
+   * after news of the program's end.
+   */
+  interrupt?: () => void;
 }
 
 /** Runs `work` on a new network, which is gone before this process exits, also on a signal. */
@@ -17,7 +20,8 @@ export async function runInForeground(
   const signalled = new Promise<number>((resolve) => {
     for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) {
       process.on(signal, () => {
-        if (signal !== "SIGINT" || !state.interrupt?.()) resolve(128 + constants.signals[signal]);
+        if (signal === "SIGINT" && state.interrupt) state.interrupt();
+        else resolve(128 + constants.signals[signal]);
       });
     }
   });

@@ -45,10 +45,9 @@ export class Shell {
     return this.refusedAny && !this.interactive ? 1 : this.status;
   }
 
-  /** Interrupts the running command. False if there is none. */
-  interrupt(): boolean {
+  /** Interrupts the running command, if there is one. */
+  interrupt(): void {
     this.running?.abort();
-    return this.running !== undefined;
   }
 
   /** Runs lines until they end, or one says exit. `source` names them in errors. */

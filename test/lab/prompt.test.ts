@@ -37,6 +37,9 @@ testWith(
     await type(`hello${ENTER}`, /got hello[^]*banyan> /);
     await type(`h1 ping -i0.1 h1${ENTER}`, /bytes from/);
     await type(CTRL_C, /ping statistics[^]*banyan> /);
+    // The same Ctrl-C, as it sometimes arrives: when the command has already ended.
+    const { pid } = terminal.child;
+    process.kill(parseInt(readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8")), "SIGINT");
     await type(`half a line${CTRL_C}nodes${ENTER}`, /h10 +10\.0\.0\.\d+[^]*banyan> /);
 
     terminal.child.stdin.write(CTRL_C);
