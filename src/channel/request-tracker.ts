@@ -27,7 +27,7 @@ export class RequestTracker {
   /** The oldest comes first. */
   readonly #requests = new Map<number, { onAnswer: OnAnswer; sentAt: number }>();
   readonly #batches = new Set<OpenBatch>();
-  readonly #recent: Message[] = [];
+  readonly #recent: (Message | undefined)[] = [];
   #xid = 0;
   #closed = false;
 
@@ -79,6 +79,8 @@ export class RequestTracker {
     const request = this.#requests.get(xid);
     if (!request) return message.type === "error" && this.#blame(message, xid);
     if (message.type !== "multipartReply" || !message.more) this.#requests.delete(xid);
+    // No error can follow a barrier's reply, and messages that are kept are costly to collect.
+    if (message.type === "barrierReply" && xid === this.#xid) this.#recent.fill(undefined);
     request.onAnswer(message);
     return true;
   }

@@ -3,10 +3,12 @@ import type { Group } from "./structures.js";
 
 /** The groups that `group` forwards to or watches. */
 export function groupsUsedBy(group: Group): number[] {
-  return group.buckets.flatMap(({ watchGroup, actions }) => [
-    ...(watchGroup === GroupId.any ? [] : [watchGroup]),
-    ...actions.flatMap((action) => (action.type === "group" ? [action.groupId] : [])),
-  ]);
+  const ids: number[] = [];
+  for (const { watchGroup, actions } of group.buckets) {
+    if (watchGroup !== GroupId.any) ids.push(watchGroup);
+    for (const action of actions) if (action.type === "group") ids.push(action.groupId);
+  }
+  return ids;
 }
 
 /** Puts each group after those that it uses, so that a switch can take them in turn. */

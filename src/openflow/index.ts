@@ -7,7 +7,7 @@ export {
   parseIpv6,
   parseMac,
 } from "../packet/addresses.js";
-export { bucket, flowMod, flowQuery, output, packetOut, setField, toGroup } from "./builders.js";
+export { output, packetOut, setField, toGroup } from "./builders.js";
 export { decodeMessage, encodeMessage } from "./codec.js";
 export {
   ALL_QUEUES,
@@ -30,6 +30,7 @@ export type { ErrorName } from "./errors.js";
 export type { FieldName, FieldValue, Masked, Match } from "./fields.js";
 export { checkMatch, normalizeMatch } from "./match.js";
 export type * from "./messages.js";
+export { bucket, flowMod, flowQuery } from "./shapes.js";
 export type * from "./statistics.js";
 export type * from "./structures.js";
 export {

@@ -1,10 +1,10 @@
 /** The rules of a match: which values, masks and prerequisites are allowed, and what is equal. */
 import { OpenFlowError } from "./errors.js";
 import {
-  type Field,
-  type FieldName,
   fieldNames,
   fields,
+  type Field,
+  type FieldName,
   type FieldValue,
   type Masked,
   type Match,
@@ -81,7 +81,7 @@ export function checkMatch(match: Match): void {
   }
 }
 
-function normalizeEntry(field: Field, entry: MatchValue): MatchValue | undefined {
+export function normalizeEntry(field: Field, entry: MatchValue): MatchValue | undefined {
   if (typeof entry !== "object") return entry;
   const { value, mask } = entry;
   if (mask === 0 || mask === 0n) return undefined;
@@ -104,16 +104,15 @@ export function normalizeMatch(match: Match): Match {
 
 /** The fields that `match` holds, in wire order, which puts prerequisites first. */
 export function presentFields(match: Match): FieldName[] {
-  const names: FieldName[] = [];
-  let lastOxm = -1;
-  let sorted = true;
+  const codes: number[] = [];
   for (const key in match) {
     if (key === "foreign" || match[key as FieldName] === undefined) continue;
     const field = fieldNamed(key);
     if (!field) throw new RangeError(`"${key}" is not a match field`);
-    sorted &&= field.oxm > lastOxm;
-    lastOxm = field.oxm;
-    names.push(key as FieldName);
+    // Sorted by insertion: for a few items, Array.sort costs more than encoding the whole match.
+    let at = codes.length;
+    for (; at > 0 && codes[at - 1] > field.oxm; at--) codes[at] = codes[at - 1];
+    codes[at] = field.oxm;
   }
-  return sorted ? names : names.sort((a, b) => fields[a].oxm - fields[b].oxm);
+  return codes.map((oxm) => fieldNames[oxm]);
 }

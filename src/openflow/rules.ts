@@ -1,8 +1,8 @@
 /** Flows, groups and meters as a switch tells them apart, and the messages that change them. */
 import { flowMod } from "./builders.js";
 import { PortNumber, VLAN_PRESENT, WHOLE_PACKET } from "./constants.js";
-import { fields, type FieldName, type MatchValue } from "./fields.js";
-import { normalizeMatch } from "./match.js";
+import { fields, type MatchValue } from "./fields.js";
+import { normalizeEntry, presentFields } from "./match.js";
 import type { FlowMod, GroupMod, MeterMod } from "./messages.js";
 import type { Action, Bucket, Flow, Group, Meter } from "./structures.js";
 
@@ -18,12 +18,12 @@ export const isFlow = <Rule extends AnyRule>(rule: Rule): rule is Exclude<Rule, 
   !("groupId" in rule || "meterId" in rule);
 
 export function flowKey(flow: Pick<PartialFlow, "tableId" | "priority" | "match">): string {
-  const match = normalizeMatch(flow.match);
+  const { match } = flow;
   const parts: unknown[] = [flow.tableId ?? 0, flow.priority];
-  for (const name in match) {
-    if (name === "foreign") continue;
-    const entry = match[name as FieldName] as MatchValue;
-    const { oxm } = fields[name as FieldName];
+  for (const name of presentFields(match)) {
+    const entry = normalizeEntry(fields[name], match[name] as MatchValue);
+    if (entry === undefined) continue;
+    const { oxm } = fields[name];
     parts.push(oxm, typeof entry === "object" ? `${entry.value}/${entry.mask}` : entry);
   }
   if (match.foreign) parts.push(match.foreign);
@@ -36,15 +36,22 @@ export function ruleKey(rule: AnyRule): string {
   return isMeter(rule) ? `m${rule.meterId}` : flowKey(rule);
 }
 
+/** Whether two rules have one key. It is quicker than making the keys, but blind to other spellings. */
+export function samePlace(a: AnyRule, b: AnyRule): boolean {
+  if (isGroup(a)) return isGroup(b) && a.groupId === b.groupId;
+  if (isMeter(a)) return isMeter(b) && a.meterId === b.meterId;
+  return (
+    isFlow(b) && a.priority === b.priority && a.tableId === b.tableId && sameValue(a.match, b.match)
+  );
+}
+
 function sameValue(a: unknown, b: unknown): boolean {
   if (a === b) return true;
   if (typeof a !== "object" || typeof b !== "object" || a === null || b === null) return false;
   const [left, right] = [a as Record<string, unknown>, b as Record<string, unknown>];
-  const keys = Object.keys(left);
-  return (
-    keys.length === Object.keys(right).length &&
-    keys.every((key) => sameValue(left[key], right[key]))
-  );
+  for (const key in left) if (!sameValue(left[key], right[key])) return false;
+  for (const key in right) if (!(key in left) && right[key] !== undefined) return false;
+  return true;
 }
 
 function sameList<Item>(
@@ -52,7 +59,7 @@ function sameList<Item>(
   b: readonly Item[] = [],
   same: (a: Item, b: Item) => boolean,
 ): boolean {
-  return a.length === b.length && a.every((item, index) => same(item, b[index]));
+  return a.length === b.length && a.every((item, n) => item === b[n] || same(item, b[n]));
 }
 
 export function sameAction(a: Action, b: Action): boolean {
@@ -65,6 +72,7 @@ export function sameAction(a: Action, b: Action): boolean {
     // A switch may add the bit that says that there is a tag.
     return (Number(a.value) | VLAN_PRESENT) === (Number(b.value) | VLAN_PRESENT);
   }
+  if (a.type === "group" && b.type === "group") return a.groupId === b.groupId;
   if (a.type !== "output" || b.type !== "output") return sameValue(a, b);
   // Switches report any length they like for ports where it means nothing.
   const sameLength = (a.maxLength ?? WHOLE_PACKET) === (b.maxLength ?? WHOLE_PACKET);

@@ -1,4 +1,8 @@
 const INITIAL_BYTES = 256;
+const MAX_U64 = 2n ** 64n - 1n;
+
+/** Splits a bigint without making others, which shifts would. */
+const halves = new DataView(new ArrayBuffer(8));
 
 function outOfRange(value: unknown, bits: number): RangeError {
   return new RangeError(
@@ -12,10 +16,10 @@ export class Writer {
   length = 0;
   private bytes = Buffer.allocUnsafe(INITIAL_BYTES);
 
-  /** Hands over a copy of what was written, and starts again. */
+  /** Hands over what was written, and starts again with a small buffer. */
   take(): Buffer {
-    const taken = Buffer.allocUnsafe(this.length);
-    this.bytes.copy(taken, 0, 0, this.length);
+    const taken = this.bytes.subarray(0, this.length);
+    this.bytes = Buffer.allocUnsafe(INITIAL_BYTES);
     this.length = 0;
     return taken;
   }
@@ -50,13 +54,10 @@ export class Writer {
   }
 
   u64(value: bigint): void {
-    if (value === 0n) {
-      this.pad(8);
-      return;
-    }
-    if (BigInt.asUintN(64, value) !== value) throw outOfRange(value, 64);
-    const at = this.claim(8);
-    this.bytes.writeBigUInt64BE(value, at);
+    if (value < 0n || value > MAX_U64) throw outOfRange(value, 64);
+    halves.setBigUint64(0, value);
+    this.u32(halves.getUint32(0));
+    this.u32(halves.getUint32(4));
   }
 
   data(data: Uint8Array): void {

@@ -41,7 +41,7 @@ export class Frame {
     return frame;
   }
 
-  /** The frame's bytes, not copied. It allocates a view, so keep it off the fast path. */
+  /** The frame's bytes, not copied. It allocates a view, so do not call it for every frame. */
   data(): Uint8Array {
     return this.bytes.subarray(this.start, this.start + this.length);
   }

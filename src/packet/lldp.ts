@@ -17,30 +17,30 @@ export interface Lldp {
   token: string;
 }
 
-function tlv(type: number, value: Buffer): Buffer {
-  const header = Buffer.alloc(2);
-  header.writeUInt16BE((type << 9) | value.length);
-  return Buffer.concat([header, value]);
+/** As text with a character for each byte, so that a frame needs only one buffer. */
+function tlv(type: number, value: string): string {
+  return String.fromCharCode((type << 1) | (value.length >> 8), value.length & 0xff) + value;
 }
 
-const localId = (text: string): Buffer => Buffer.from([LOCALLY_ASSIGNED, ...Buffer.from(text)]);
+const localId = (text: string): string => String.fromCharCode(LOCALLY_ASSIGNED) + text;
 
 /** With `taggedLength`, the frame has a priority tag and is padded to that many bytes. */
 export function buildLldp(sourceMac: number, lldp: Lldp, taggedLength?: number): Buffer {
-  const header = Buffer.alloc(taggedLength === undefined ? 14 : 18);
-  header.writeUIntBE(LLDP_MAC, 0, 6);
-  header.writeUIntBE(sourceMac, 6, 6);
-  if (taggedLength !== undefined) header.writeUInt16BE(VLAN_ETH_TYPE, 12);
-  header.writeUInt16BE(LLDP_ETH_TYPE, header.length - 2);
-  const frame = Buffer.concat([
-    header,
-    tlv(Tlv.chassisId, localId(`dpid:${formatDpid(lldp.dpid)}`)),
-    tlv(Tlv.portId, localId(String(lldp.portNo))),
-    tlv(Tlv.timeToLive, Buffer.from([0, TIME_TO_LIVE_SECONDS])),
-    tlv(Tlv.systemDescription, Buffer.from(lldp.token)),
-    tlv(Tlv.end, Buffer.alloc(0)),
-  ]);
-  return Buffer.concat([frame], Math.max(frame.length, taggedLength ?? MIN_FRAME_BYTES));
+  const body =
+    tlv(Tlv.chassisId, localId(`dpid:${formatDpid(lldp.dpid)}`)) +
+    tlv(Tlv.portId, localId(String(lldp.portNo))) +
+    tlv(Tlv.timeToLive, String.fromCharCode(0, TIME_TO_LIVE_SECONDS)) +
+    tlv(Tlv.systemDescription, lldp.token) +
+    tlv(Tlv.end, "");
+  const start = taggedLength === undefined ? 14 : 18;
+  const length = Math.max(start + body.length, taggedLength ?? MIN_FRAME_BYTES);
+  const frame = Buffer.allocUnsafe(length).fill(0);
+  frame.writeUIntBE(LLDP_MAC, 0, 6);
+  frame.writeUIntBE(sourceMac, 6, 6);
+  if (taggedLength !== undefined) frame.writeUInt16BE(VLAN_ETH_TYPE, 12);
+  frame.writeUInt16BE(LLDP_ETH_TYPE, start - 2);
+  frame.write(body, start, "latin1");
+  return frame;
 }
 
 /** Reads a frame that `buildLldp` made. Anything else gives undefined. */

@@ -15,7 +15,7 @@ import {
 export type MembershipProtocol = "IGMPv1" | "IGMPv2" | "IGMPv3" | "MLDv1" | "MLDv2";
 
 /** In the order of their codes, from 1 (RFC 3376, section 4.2.12). */
-const RECORD_TYPES = [
+export const RECORD_TYPES = [
   "isInclude",
   "isExclude",
   "toInclude",

@@ -47,6 +47,7 @@ export function readTopology(
   text: string,
   warn?: (message: string) => void,
 ): Topology {
+  if (text.trim() === "") throw new Report(path).at(1).error("the file is empty");
   const format = foreignFormatOf(path, text);
   const complete = <Kind extends Report>(report: Kind, read: (report: Kind) => Draft): Topology => {
     try {

@@ -9,6 +9,7 @@ const PUBLIC = {
     formatFlow formatGroup formatIpv4 formatIpv6 formatMac formatMatch formatMeter
     normalizeMatch output packetOut
     parseFlow parseGroup parseIpv4 parseIpv6 parseMac parseMatch parseMeter setField toGroup`,
+  packet: "EthType IgmpType IpProto TcpFlag buildPacket parsePacket",
   switch: "Frame UserError backendContract startSwitch",
   controller: "startController",
 };

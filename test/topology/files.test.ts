@@ -127,6 +127,10 @@ test.each([
   expect(() => edited(from, to)).toThrow(`net.json${message}`);
 });
 
+test.each(["net.json", "net.mn", "net.dot"])("an empty %s is refused as empty", (name) => {
+  expect(() => loadTopology(scratch.write(name, "\n"))).toThrow(`${name}:1: the file is empty`);
+});
+
 test("each bundled topology has a description, and loads by its name without a warning", () => {
   const topologies = bundledTopologies();
   expect(topologies.length).toBeGreaterThan(0);

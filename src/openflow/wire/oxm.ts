@@ -1,21 +1,21 @@
 /** OXM entries, and the match that is made of them (OpenFlow 1.3, "Flow Match Structures"). */
 import { OpenFlowError } from "../errors.js";
 import {
-  type Field,
-  type FieldName,
   fieldNames,
   fields,
+  type Field,
+  type FieldName,
   type FieldValue,
   type Match,
   type MatchValue,
 } from "../fields.js";
 import {
-  type AnyMatch,
   applyMask,
   checkMatch,
   fitsField,
   fullMask,
   presentFields,
+  type AnyMatch,
 } from "../match.js";
 import type { Writer } from "../writer.js";
 import type { Source } from "./layout.js";
@@ -71,7 +71,7 @@ function writeValue(writer: Writer, field: Field, value: FieldValue): void {
   }
   if (typeof value === "bigint") {
     if (field.bits === 128) writer.u64(value >> 64n);
-    writer.u64(BigInt.asUintN(64, value));
+    writer.u64(field.bits === 128 ? BigInt.asUintN(64, value) : value);
     return;
   }
   switch (valueBytes(field)) {
