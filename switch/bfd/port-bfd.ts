@@ -80,7 +80,7 @@ export class PortBfd {
     return false;
   }
 
-  /** A hint that the counters have moved. Without it, new traffic is noticed a little later. */
+  /** Call whenever the counters may have moved. */
   checkTraffic(): void {
     this.#session?.checkTraffic();
   }

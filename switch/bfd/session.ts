@@ -12,9 +12,6 @@ const PATH_FAULTS: readonly BfdDiagnostic[] = [
   "reverseConcatenatedPathDown",
 ];
 
-/** An idle link's counters are read this seldom. To wake at every interval costs 1% of a core. */
-const IDLE_SAMPLE_INTERVALS = 5;
-
 export interface SessionHost {
   send(packet: BfdPacket): void;
   countFrames(): FrameCounts;
@@ -88,22 +85,24 @@ export class Session implements Task {
 
   run(now: number): number {
     const timing = this.#timing;
-    const isSampleDue = now - this.#traffic.sampledAt >= this.#samplePeriod / 2;
+    const { interval } = timing.timers;
+    // An idle link's counters are read when `checkTraffic` says that they may have moved.
+    const isSampleDue = this.#traffic.isBusy && now - this.#traffic.sampledAt >= interval / 2;
     if (isSampleDue || now >= timing.deadline) this.#sample(now);
     if (now >= timing.deadline) this.#expire();
     const isUp = this.#state === "up";
-    // The handshake has to end within the excuse, even if a full queue loses some of it.
-    const isExcused = !isUp && now < this.#excusedUntil;
-    if (isExcused) this.#repeat(now);
-    const beganPoll = timing.adapt(isUp, this.#traffic.isBusy, now);
+    const { isBusy } = this.#traffic;
+    // A full queue may lose part of the handshake, and the next packet would take a second.
+    const mayBeLost = now < this.#excusedUntil || (isBusy && timing.remote?.acknowledges === true);
+    if (!isUp && mayBeLost) this.#repeat(now);
+    const beganPoll = timing.adapt(isUp, isBusy, now);
     if (beganPoll || this.#mustSend || now >= timing.earliestSend) this.#send(now, false);
     this.#judge(now);
     const next = Math.min(timing.latestSend, timing.deadline);
-    if (isUp) return Math.min(next, now + this.#samplePeriod);
-    return isExcused ? Math.min(next, now + timing.timers.interval) : next;
+    return (isUp ? isBusy : mayBeLost) ? Math.min(next, now + interval) : next;
   }
 
-  /** Notices the start of traffic before the next sample would. On a busy link it does nothing. */
+  /** Notices the start of traffic. On a busy link it does nothing. */
   checkTraffic(): void {
     if (this.#state !== "up" || this.#traffic.isBusy) return;
     if (this.#sample(this.#scheduler.now())) this.#scheduler.run(this);
@@ -130,10 +129,6 @@ export class Session implements Task {
       detectionTime,
       failures: this.#failures,
     };
-  }
-
-  get #samplePeriod(): number {
-    return this.#timing.timers.interval * (this.#traffic.isBusy ? 1 : IDLE_SAMPLE_INTERVALS);
   }
 
   /** Returns whether there is traffic to act on. */

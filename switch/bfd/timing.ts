@@ -17,9 +17,11 @@ import type { BfdPacket } from "../../src/packet/bfd.js";
 export const SLOW_INTERVAL_MS = 1000;
 /** A packet may go after a random share of its interval, and must by the last (section 6.8.7). */
 const [LEAST_SHARE, RANDOM_SHARE, MOST_SHARE] = [0.75, 0.05, 0.9];
+/** Below the least share, with room for jitter on the way. */
+const EARLY_SHARE = 0.7;
 /**
- * How long other frames may stand in for BFD packets, which a congested link loses. It has a limit
- * because a kernel can go on forwarding for a process that has stopped.
+ * How long other frames may stand in for BFD packets, which a congested link loses, if the peer is no
+ * Banyan: its kernel may go on forwarding for a process that has stopped. A Banyan's does not.
  */
 const FRAMES_ALONE_MS = 3000;
 
@@ -39,6 +41,8 @@ export class Timing {
   /** The shortest time from a Poll to its Final since the session came up. */
   #roundTrip: number | undefined;
   #packetAt = -Infinity;
+  /** The last packet that came ahead of the peer's schedule. Others do not show that it hears us. */
+  #acknowledgedAt = -Infinity;
   #frameAt = -Infinity;
   #sentAt = -Infinity;
   #owesAcknowledgement = false;
@@ -55,8 +59,9 @@ export class Timing {
     const tx = Math.min(advertised.tx, this.#confirmed.tx);
     if (!remote) return tx;
     const hurries = remote.acknowledges && (this.#owesAcknowledgement || this.#isTightening);
-    if (hurries) return Math.max(tx, remote.desiredMinTx);
-    return remote.requiredMinRx === 0 ? Infinity : Math.max(tx, remote.requiredMinRx);
+    const asked = remote.requiredMinRx === 0 ? Infinity : remote.requiredMinRx;
+    // A peer that is not yet up offers only slow packets, but may already ask for fast ones.
+    return Math.max(tx, hurries ? Math.min(asked, remote.desiredMinTx) : asked);
   }
 
   /** Section 6.8.4. */
@@ -69,12 +74,13 @@ export class Timing {
     if (!this.remote) return Infinity;
     const { detectionTime } = this;
     const heardAt = Math.max(this.#packetAt, this.#frameAt);
-    const limit = this.#packetAt + Math.max(detectionTime, FRAMES_ALONE_MS);
+    const framesAlone = this.remote.acknowledges ? Infinity : FRAMES_ALONE_MS;
+    const limit = this.#packetAt + Math.max(detectionTime, framesAlone);
     const deadline = Math.min(heardAt + detectionTime, limit);
     if (!this.#isTightening || !this.remote.acknowledges) return deadline;
     const answerAt = this.#polledAt + (this.#roundTrip ?? Infinity);
     const shorter = this.#detectionTimeAt(this.advertised.rx);
-    return Math.min(deadline, Math.max(heardAt, answerAt) + shorter);
+    return Math.min(deadline, Math.max(this.#acknowledgedAt, this.#frameAt, answerAt) + shorter);
   }
 
   /** The next packet goes between these two times, so that sessions can share a wake-up. */
@@ -127,6 +133,7 @@ export class Timing {
 
   packetReceived(packet: BfdPacket, now: number): void {
     this.remote = packet;
+    if (now - this.#packetAt < EARLY_SHARE * this.#confirmed.rx) this.#acknowledgedAt = now;
     this.#packetAt = now;
     if (!packet.final || !this.isPolling) return;
     this.#confirmed = this.advertised;
@@ -148,6 +155,7 @@ export class Timing {
   /** Time in which we could not listen does not count as the peer's silence. */
   stalled(milliseconds: number): void {
     this.#packetAt += milliseconds;
+    this.#acknowledgedAt += milliseconds;
     this.#frameAt += milliseconds;
     this.#polledAt += milliseconds;
   }

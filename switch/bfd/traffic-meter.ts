@@ -39,8 +39,9 @@ export class TrafficMeter {
     const received = counts.received - this.#counts.received;
     const frames = received + counts.sent - this.#counts.sent;
     const leak = ((now - this.sampledAt) * IDLE_RATE) / 1000;
+    // A sample follows each new frame closely, so the quiet time before it does not offset it.
     const fill = (level: number, more: number): number =>
-      Math.max(0, Math.min(level, IDLE_BURST) + more - leak);
+      Math.max(0, Math.min(level, IDLE_BURST) - leak) + more;
     this.#level = fill(this.#level, frames);
     this.#receivedLevel = fill(this.#receivedLevel, received);
     if (this.#level > IDLE_BURST) this.#busyUntil = now + BUSY_HOLD_MS;

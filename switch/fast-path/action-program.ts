@@ -1,17 +1,22 @@
 /**
  * The TCX program on a port's ingress. It runs the steps of the entry that the lookup program
- * found. It sends only copies, because only then does the kernel say whether the send failed. The
- * last steps undo the edits, so `tc` and nftables get every frame as they would without it.
+ * found. It sends copies, because only then does the kernel say whether the send failed. The last
+ * steps undo the edits, so `tc` gets every frame as it would without the program.
+ *
+ * A copy costs more than all the rest. So where an entry allows it, most frames of a fast flow are
+ * themselves redirected to their last output. The copies between them still find a lost carrier.
  */
 import { type Address, Assembler, r0, r1, r2, r3, r4, r5, r9, stack } from "./assembler.js";
-import { Control, Cpu, Entry, PortSlot, Skb, Step, StepCode } from "./layout.js";
-import { addTagBytes, begin, cpu, increment, pointAtItem, shared, skb } from "./program-parts.js";
+import { Control, COPY_EVERY, Cpu, Entry, PortSlot, Skb, Step, StepCode } from "./layout.js";
+import { begin, countFrame, cpu, increment, pointAtItem, shared, skb } from "./program-parts.js";
 
-const [TCX_NEXT, TCX_DROP] = [-1, 2];
+const [TCX_NEXT, TCX_DROP, TCX_REDIRECT] = [-1, 2, 7];
 /** Then the program calls itself. A loop would take the verifier ten times as long. */
 const STEPS_PER_CALL = 8;
 /** The address of the entry, and then of the step that is running. */
 const step = r9;
+/** The address of an output's PortSlot. */
+const output = r3;
 const [lengthBefore, newBytes] = [1, 2].map((n): Address => [stack, -8 * n]);
 
 type Edit = Exclude<keyof typeof StepCode, "end" | "output">;
@@ -53,6 +58,15 @@ export function actionProgram(sharedMap: number, programMap: number): Uint8Array
   finish(asm);
   asm.return(TCX_DROP);
 
+  asm.label("redirect");
+  findOutput(asm);
+  asm.store(8, [output, PortSlot.redirected], 1);
+  countSent(asm);
+  finish(asm);
+  asm.load(4, r1, [output, PortSlot.interfaceIndex]);
+  asm.call("redirect", r1, 0);
+  asm.return(TCX_REDIRECT);
+
   asm.label("end");
   finish(asm);
   asm.label("pass");
@@ -62,7 +76,9 @@ export function actionProgram(sharedMap: number, programMap: number): Uint8Array
 
 function finish(asm: Assembler): void {
   increment(asm, Cpu.hits);
-  asm.publish([cpu, Cpu.busy], 0);
+  // On x86 no store passes an earlier one.
+  if (process.arch === "x64") asm.store(4, [cpu, Cpu.busy], 0);
+  else asm.publish([cpu, Cpu.busy], 0);
 }
 
 /** Before the first step, it also counts the frame. */
@@ -71,10 +87,7 @@ function findNextStep(asm: Assembler): void {
   pointAtItem(asm, step, Entry, r0);
   asm.load(4, r1, [cpu, Cpu.nextStep]);
   asm.unless(r1, "!=", 0, () => {
-    asm.load(4, r0, [skb, Skb.length]);
-    addTagBytes(asm, r0);
-    asm.count([step, Entry.packets], 1);
-    asm.count([step, Entry.bytes], r0);
+    countFrame(asm, [step, Entry.usage]);
     asm.load(4, r0, [step, Entry.inputSlot]);
     pointAtItem(asm, r3, PortSlot, r0);
     asm.count([r3, PortSlot.received], 1);
@@ -93,7 +106,8 @@ function runStep(asm: Assembler): void {
   asm.load(2, r2, [step, Step.offset]);
   asm.unless(r0, "!=", StepCode.output, () => {
     pad(asm);
-    send(asm);
+    redirectIfFast(asm);
+    sendCopy(asm);
     unpad(asm);
     asm.goto(done);
   });
@@ -123,25 +137,23 @@ function unpad(asm: Assembler): void {
   asm.unless(r0, "==", r2, () => asm.call("skb_change_tail", skb, r2, 0));
 }
 
-function send(asm: Assembler): void {
-  const output = r3;
+function redirectIfFast(asm: Assembler): void {
+  asm.load(1, r0, [step, Step.flags]);
+  asm.unless(r0, "==", 0, () => {
+    asm.load(4, r0, [cpu, Cpu.inWindow]);
+    asm.unless(r0, "<", COPY_EVERY, () => asm.gotoIf(r0, "&", COPY_EVERY - 1, "redirect"));
+  });
+}
+
+function sendCopy(asm: Assembler): void {
   const [sent, notSent] = [asm.newLabel(), asm.newLabel()];
-  const findOutput = (): void => {
-    asm.load(4, r4, [step, Step.value]);
-    pointAtItem(asm, output, PortSlot, r4);
-  };
-  findOutput();
+  findOutput(asm);
   asm.load(4, r2, [output, PortSlot.interfaceIndex]);
   asm.call("clone_redirect", skb, r2, 0);
-  findOutput();
+  findOutput(asm);
   // NET_XMIT_CN: the qdisc took this frame, though it is congested.
   asm.unless(r0, "==", 2, () => asm.gotoIf(r0, "!=", 0, notSent));
-  asm.load(4, r0, [skb, Skb.length]);
-  addTagBytes(asm, r0);
-  asm.count([output, PortSlot.packets], 1);
-  asm.count([output, PortSlot.bytes], r0);
-  asm.load(4, r0, [skb, Skb.hasTag]);
-  asm.unless(r0, "==", 0, () => asm.count([output, PortSlot.tagged], 1));
+  countSent(asm);
   asm.goto(sent);
 
   asm.label(notSent);
@@ -149,4 +161,15 @@ function send(asm: Assembler): void {
   asm.load(4, r0, [output, PortSlot.haltsOnFailure]);
   asm.unless(r0, "==", 0, () => asm.publish([shared, Control.halted], 1));
   asm.label(sent);
+}
+
+function findOutput(asm: Assembler): void {
+  asm.load(4, r4, [step, Step.value]);
+  pointAtItem(asm, output, PortSlot, r4);
+}
+
+function countSent(asm: Assembler): void {
+  countFrame(asm, [output, PortSlot.sent]);
+  asm.load(4, r0, [skb, Skb.hasTag]);
+  asm.unless(r0, "==", 0, () => asm.count([output, PortSlot.tagged], 1));
 }

@@ -26,6 +26,7 @@ const HELPERS = {
   clone_redirect: 13,
   skb_vlan_push: 18,
   skb_vlan_pop: 19,
+  redirect: 23,
   skb_load_bytes: 26,
   skb_change_tail: 38,
   csum_update: 40,
@@ -36,7 +37,8 @@ const Class = { load: 0x61, storeConstant: 0x62, store: 0x63, atomic: 0xc3, jump
 const SIZES = { 1: 0x10, 2: 0x08, 4: 0x00, 8: 0x18 } as const;
 // prettier-ignore
 const OPERATORS = {
-  "=": 0xb0, "+=": 0x00, "-=": 0x10, "*=": 0x20, "|=": 0x40, "&=": 0x50, "<<=": 0x60, ">>=": 0x70,
+  "=": 0xb0, "+=": 0x00, "-=": 0x10, "*=": 0x20, "|=": 0x40, "&=": 0x50, "^=": 0xa0,
+  "<<=": 0x60, ">>=": 0x70,
 } as const;
 /** Unsigned. "&" holds if the two have a bit in common. */
 const TESTS = { "==": 0x10, ">": 0x20, ">=": 0x30, "&": 0x40, "!=": 0x50, "<": 0xa0, "<=": 0xb0 };

@@ -39,7 +39,13 @@ export function decide(
   if (record.obstacle) return record.obstacle;
 
   const mask = maskFor(key, record.read, record.readsTtl);
-  const copies = record.sent.map((sent) => ({ ...sent, output: slotOf(sent.port) }));
+  const copies = record.sent.map((sent) => ({
+    ...sent,
+    output: slotOf(sent.port),
+    mayRedirect:
+      sent === record.sent.at(-1) &&
+      [port, sent.port].every(({ device }) => device.kernel?.isBareVeth()),
+  }));
   const inputSlot = slotOf(port);
   if (Math.max(inputSlot, ...copies.map(({ output }) => output)) >= PortSlot.count) {
     return `the cache has ${PortSlot.count} other ports`;

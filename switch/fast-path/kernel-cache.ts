@@ -3,10 +3,20 @@ import { readFileSync } from "node:fs";
 import { endianness } from "node:os";
 import { UserError } from "../../src/errors/user-error.js";
 import { type Addon, errorName } from "../native/addon.js";
-import type { KernelSends } from "../ports/port.js";
+import type { KernelSends, SentCounts } from "../ports/port.js";
 import { actionProgram } from "./action-program.js";
-import { type Area, Control, Cpu, Entry, Key, PortSlot, SHARED_BYTES, Step } from "./layout.js";
-import { lookupProgram } from "./lookup-program.js";
+import {
+  type Area,
+  BYTE_BITS,
+  Control,
+  Cpu,
+  Entry,
+  Key,
+  PortSlot,
+  SHARED_BYTES,
+  Step,
+} from "./layout.js";
+import { hashOf, lookupProgram } from "./lookup-program.js";
 import type { EntryStep } from "./steps.js";
 
 /** The numbers of linux/bpf.h. */
@@ -60,9 +70,7 @@ export class KernelCache {
     try {
       const { array, hash } = MapType;
       const shared = this.#keep(addon.createMap(array, 4, SHARED_BYTES, 1, MapFlag.mappable));
-      this.#hashMap = this.#keep(
-        addon.createMap(hash, Key.size, 4, Entry.count, MapFlag.noPreallocation),
-      );
+      this.#hashMap = this.#keep(addon.createMap(hash, 8, 4, Entry.count, MapFlag.noPreallocation));
       const programs = this.#keep(addon.createMap(MapType.programs, 4, 4, 1, 0));
       this.actionProgram = this.#load(ProgramType.trafficControl, actionProgram(shared, programs));
       const result = addon.setElement(
@@ -107,6 +115,7 @@ export class KernelCache {
   /** No entry may use this mask yet. */
   setMask(index: number, mask: Buffer): void {
     this.#bytes.set(mask, Control.masks + index * Key.size);
+
     this.waitForPrograms();
   }
 
@@ -125,6 +134,7 @@ export class KernelCache {
     const start = at(Entry, index);
     bytes.fill(0, start, start + Entry.size);
     bytes.writeUInt32LE(inputSlot, start + Entry.inputSlot);
+    bytes.set(key, start + Entry.key);
     for (const [n, [code, offset, value, flags = 0]] of steps.entries()) {
       const step = start + Entry.steps + n * Step.size;
       bytes[step + Step.code] = code;
@@ -132,7 +142,7 @@ export class KernelCache {
       bytes.writeUInt16LE(offset, step + Step.offset);
       bytes.writeUInt32LE(value, step + Step.value);
     }
-    return this.#addon.setElement(this.#hashMap, key, Uint32Array.of(index)) === 0;
+    return this.#addon.setElement(this.#hashMap, hashOf(key), Uint32Array.of(index)) === 0;
   }
 
   activate(index: number, maxLength: number): void {
@@ -140,7 +150,7 @@ export class KernelCache {
   }
 
   delete(key: Buffer): void {
-    this.#addon.setElement(this.#hashMap, key, NO_VALUE);
+    this.#addon.setElement(this.#hashMap, hashOf(key), NO_VALUE);
   }
 
   /** Returns once every frame that was looked up before this call has been sent and counted. */
@@ -169,21 +179,18 @@ export class KernelCache {
   /** What an entry has forwarded since the last call, if anything. */
   takeUsage(index: number): Usage | undefined {
     const start = at(Entry, index);
-    if (this.#isZero(start + Entry.packets) && this.#isZero(start + Entry.bytes)) return undefined;
-    return {
-      packets: this.#take(start + Entry.packets),
-      bytes: this.#take(start + Entry.bytes),
-      usedAt: Number(Atomics.load(this.#longs, (start + Entry.usedAt) >> 3)) / 1e6,
-    };
+    if (this.#isZero(start + Entry.usage)) return undefined;
+    const usedAt = Number(Atomics.load(this.#longs, (start + Entry.usedAt) >> 3)) / 1e6;
+    return { usedAt, ...this.#takeFrames(start + Entry.usage) };
   }
 
   takeSends(index: number): KernelSends {
     const start = at(PortSlot, index);
     return {
-      packets: this.#take(start + PortSlot.packets),
-      bytes: this.#take(start + PortSlot.bytes),
       tagged: this.#take(start + PortSlot.tagged),
       failed: this.#take(start + PortSlot.failed),
+      ...this.#takeFrames(start + PortSlot.sent),
+      redirected: this.#take(start + PortSlot.redirected) > 0,
     };
   }
 
@@ -201,6 +208,14 @@ export class KernelCache {
 
   #take(offset: number): number {
     return this.#isZero(offset) ? 0 : Number(Atomics.exchange(this.#longs, offset >> 3, 0n));
+  }
+
+  #takeFrames(offset: number): SentCounts {
+    const word = this.#isZero(offset) ? 0n : Atomics.exchange(this.#longs, offset >> 3, 0n);
+    return {
+      packets: Number(word >> BigInt(BYTE_BITS)),
+      bytes: Number(BigInt.asUintN(BYTE_BITS, word)),
+    };
   }
 
   #keep(result: number): number {

@@ -3,7 +3,18 @@
 export const MAX_TAGS = 3;
 export const MAX_MASKS = 16;
 /** An entry has room for these, and for the zeros that end them. */
-export const MAX_STEPS = 123;
+export const MAX_STEPS = 113;
+/** One word counts bytes in these low bits and packets above them, since each atomic add is slow. */
+export const BYTE_BITS = 36;
+/**
+ * A window is 2^23 ns, about 8 ms. An entry's first COPY_EVERY frames in each are sent as copies, and
+ * one in COPY_EVERY after them. So a flow of up to 1,000 frames a second is always copied.
+ */
+export const [WINDOW_BITS, COPY_EVERY] = [23, 16];
+
+/** The hash's factor for the word of a key at `offset`: odd, and of 31 bits to fit an instruction. */
+export const hashFactor = (offset: number): number =>
+  (Math.imul((offset + 1) ** 3, 0x9e3779b1) >>> 1) | 1;
 
 /** A frame's headers as they are on the wire, each at a fixed place. What it lacks is zero. */
 export const Key = {
@@ -81,6 +92,8 @@ export const Cpu = {
   interfaceIndex: 16,
   /** Its offset among the entry's steps. */
   nextStep: 20,
+  /** The entry's `inWindow` for this frame. */
+  inWindow: 24,
 } as const;
 
 /** One for each port that entries receive from or send to. */
@@ -88,28 +101,33 @@ export const PortSlot = {
   start: after(Cpu),
   size: 64,
   count: 1024,
-  packets: 0,
-  bytes: 8,
+  /** See BYTE_BITS. */
+  sent: 0,
   tagged: 16,
   failed: 24,
   interfaceIndex: 32,
   haltsOnFailure: 36,
   /** Packets again, since BFD asks too often to go through the entries for them. */
   received: 40,
+  /** Set whenever a frame is redirected to it. */
+  redirected: 48,
 } as const;
 
-/** One for each cached flow. A hash map leads from a masked key to its number. */
+/** One for each cached flow. A hash map leads from the hash of its masked key to its number. */
 export const Entry = {
   start: after(PortSlot),
   size: 1024,
   count: 2048,
-  packets: 0,
-  bytes: 8,
+  /** See BYTE_BITS. */
+  usage: 0,
+  /** Frames before the latest in its window. */
+  inWindow: 8,
   usedAt: 16,
   /** A longer frame, or segment, would exceed the MTU of an output. */
   maxLength: 24,
   inputSlot: 28,
-  steps: 32,
+  key: 32,
+  steps: 32 + Key.size,
 } as const;
 
 /** Without CAP_PERFMON, the verifier lets no pointer reach the end of the memory, hence a page more. */
@@ -120,7 +138,10 @@ export const Step = { code: 0, flags: 1, offset: 2, value: 4, size: 8 } as const
 
 export const StepCode = {
   end: 0,
-  /** Sends a copy to the PortSlot numbered `value`, padded to `offset` bytes if it is shorter. */
+  /**
+   * Sends a copy to the PortSlot numbered `value`, padded to `offset` bytes if it is shorter. With
+   * `flags` set it may redirect the frame itself, which ends the entry.
+   */
   output: 1,
   /** `offset` is the TPID and `value` the TCI. */
   pushVlan: 2,

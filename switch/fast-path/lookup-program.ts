@@ -5,18 +5,30 @@
  */
 import { MAX_FRAME_BYTES } from "../ports/limits.js";
 import * as protocols from "../userspace/packet/protocols.js";
-import { type Address, Assembler, r0, r1, r2, r4, r9, stack } from "./assembler.js";
+import {
+  type Address,
+  Assembler,
+  r0,
+  r1,
+  r2,
+  r3,
+  r4,
+  r9,
+  type Register,
+  stack,
+} from "./assembler.js";
 import { BFD_ADDRESS, EXTENSION_HEADERS, TRANSPORT_BYTES, UNPARSED_TYPES } from "./flow-key.js";
 import { Control, Cpu, Entry, Ipv4, Ipv6, Key, KeyFlag } from "./layout.js";
-import { MAX_MASKS, MAX_TAGS, Skb, swap16 } from "./layout.js";
+import { hashFactor, MAX_MASKS, MAX_TAGS, Skb, swap16, WINDOW_BITS } from "./layout.js";
 import { addTagBytes, begin, cpu, increment, pointAtItem, shared, skb } from "./program-parts.js";
 
 const { EtherType, ETHERNET_BYTES, FIRST_TYPE_AT, IpProtocol } = protocols;
 
 const key = (offset: number): Address => [stack, offset - Key.size];
 const maskedKey = (offset: number): Address => [stack, offset - 2 * Key.size];
-const transport = (offset: number): Address => [stack, offset - 2 * Key.size - 24];
-const [payloadBytes, protocol, addressSum, segmentBytes] = [1, 2, 3, 4].map((n) =>
+const TRANSPORT_ROOM = 24;
+const transport = (offset: number): Address => [stack, offset - 2 * Key.size - TRANSPORT_ROOM];
+const [payloadBytes, protocol, addressSum, segmentBytes, hash] = [1, 2, 3, 4, 5].map((n) =>
   transport(-8 * n),
 );
 /** How far the frame has been parsed. */
@@ -43,6 +55,16 @@ export function lookupProgram(sharedMap: number, hashMap: number): Uint8Array {
   asm.store(4, [cpu, Cpu.busy], 0);
   asm.return(KEEP_WHOLE);
   return asm.finish();
+}
+
+/** What `search` makes of a masked key. */
+export function hashOf(key: Buffer): Uint8Array {
+  let sum = 0n;
+  for (let offset = 0; offset < Key.size; offset += 8) {
+    const word = key.readBigUInt64LE(offset);
+    sum += (word ^ (word >> 32n)) * BigInt(hashFactor(offset));
+  }
+  return new Uint8Array(BigUint64Array.of(sum).buffer);
 }
 
 /** Only the switch's process can forward such a frame, and those behind it must not overtake it. */
@@ -163,6 +185,8 @@ function parseIpv6(asm: Assembler): void {
 
 function parseTransport(asm: Assembler): void {
   asm.label("transport");
+  // Without CAP_PERFMON, Linux 7.3 does not count what a helper wrote as written.
+  for (let offset = 0; offset < TRANSPORT_ROOM; offset += 8) asm.store(8, transport(offset), 0);
   asm.load(8, r1, protocol);
   for (const [number, bytes] of TRANSPORT_BYTES) {
     asm.unless(r1, "!=", number, () => {
@@ -222,22 +246,36 @@ function measureSegment(asm: Assembler): void {
   asm.store(8, segmentBytes, r1);
 }
 
-/** Tries each mask in turn, and leaves the address of an entry's number in r0. */
+/**
+ * Tries each mask in turn, and leaves the address of an entry's number in r0. The kernel's own hash
+ * of a whole key would take longer than the rest of this program, so its map gets `hashOf` the key.
+ */
 function search(asm: Assembler, hashMap: number): void {
   increment(asm, Cpu.lookups);
   asm.publish([cpu, Cpu.busy], 1);
   for (let mask = 0; mask < MAX_MASKS; mask++) {
     asm.load(4, r0, [shared, Control.maskCount]);
     asm.gotoIf(r0, "<=", mask, "miss");
+    asm.let(r3, "=", 0);
     for (let offset = 0; offset < Key.size; offset += 8) {
       asm.load(8, r1, key(offset));
       asm.load(8, r2, [shared, Control.masks + mask * Key.size + offset]);
       asm.let(r1, "&=", r2);
+      if (offset === Key.mask - (Key.mask % 8)) {
+        asm.let(r2, "=", mask);
+        asm.let(r2, "<<=", 8 * (Key.mask % 8));
+        asm.let(r1, "|=", r2);
+      }
       asm.store(8, maskedKey(offset), r1);
+      asm.let(r2, "=", r1);
+      asm.let(r2, ">>=", 32);
+      asm.let(r1, "^=", r2);
+      asm.let(r1, "*=", hashFactor(offset));
+      asm.let(r3, "+=", r1);
     }
-    asm.store(1, maskedKey(Key.mask), mask);
+    asm.store(8, hash, r3);
     asm.refer(r1, "map", hashMap);
-    asm.call("map_lookup_elem", r1, maskedKey(0));
+    asm.call("map_lookup_elem", r1, hash);
     asm.gotoIf(r0, "!=", 0, "found");
   }
   asm.goto("miss");
@@ -251,6 +289,11 @@ function claim(asm: Assembler): void {
   asm.store(4, [cpu, Cpu.entry], r0);
   asm.store(4, [cpu, Cpu.nextStep], 0);
   pointAtItem(asm, entry, Entry, r0);
+  for (let offset = 0; offset < Key.size; offset += 8) {
+    asm.load(8, r0, maskedKey(offset));
+    asm.load(8, r1, [entry, Entry.key + offset]);
+    asm.gotoIf(r0, "!=", r1, "miss");
+  }
   asm.load(8, r0, segmentBytes);
   asm.load(4, r1, [entry, Entry.maxLength]);
   asm.gotoIf(r0, ">", r1, "miss");
@@ -263,7 +306,20 @@ function claim(asm: Assembler): void {
   asm.goto("miss");
 
   asm.label("leased");
+  countInWindow(asm, entry);
   asm.store(8, [entry, Entry.usedAt], r0);
   asm.load(4, r0, [skb, Skb.interfaceIndex]);
   asm.store(4, [cpu, Cpu.interfaceIndex], r0);
+}
+
+/** Takes the time in r0, and keeps it. Processors may race here, which costs only a copy. */
+function countInWindow(asm: Assembler, entry: Register): void {
+  asm.load(8, r1, [entry, Entry.usedAt]);
+  asm.let(r1, "^=", r0);
+  asm.let(r1, ">>=", WINDOW_BITS);
+  asm.load(4, r2, [entry, Entry.inWindow]);
+  asm.let(r2, "+=", 1);
+  asm.unless(r1, "==", 0, () => asm.let(r2, "=", 0));
+  asm.store(4, [entry, Entry.inWindow], r2);
+  asm.store(4, [cpu, Cpu.inWindow], r2);
 }

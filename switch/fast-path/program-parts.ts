@@ -1,6 +1,16 @@
 /** What both programs do. */
-import { type Assembler, r0, r1, r5, r6, r7, r8, type Register } from "./assembler.js";
-import { type Area, Cpu, Skb } from "./layout.js";
+import {
+  type Address,
+  type Assembler,
+  r0,
+  r1,
+  r5,
+  r6,
+  r7,
+  r8,
+  type Register,
+} from "./assembler.js";
+import { type Area, BYTE_BITS, Cpu, Skb } from "./layout.js";
 
 /** These registers keep their meaning throughout. */
 export const [skb, shared, cpu] = [r6, r7, r8];
@@ -25,6 +35,16 @@ export function addTagBytes(asm: Assembler, length: Register): void {
   asm.load(4, r5, [skb, Skb.hasTag]);
   asm.let(r5, "<<=", 2);
   asm.let(length, "+=", r5);
+}
+
+/** Counts the frame and its bytes, outer tag included. Spoils r0 and r5. */
+export function countFrame(asm: Assembler, counter: Address): void {
+  asm.load(4, r0, [skb, Skb.length]);
+  addTagBytes(asm, r0);
+  asm.let(r5, "=", 1);
+  asm.let(r5, "<<=", BYTE_BITS);
+  asm.let(r0, "+=", r5);
+  asm.count(counter, r0);
 }
 
 /** Adds to 32 bits that only this processor writes. Spoils r5. */

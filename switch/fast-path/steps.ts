@@ -15,6 +15,8 @@ export interface Copy {
   readonly key: Buffer;
   readonly output: number;
   readonly isPadded: boolean;
+  /** The frame itself may go in this copy's place. */
+  readonly mayRedirect: boolean;
 }
 
 /** The flags of the kernel's helpers. */
@@ -58,10 +60,11 @@ class StepWriter {
     this.#mask = mask;
   }
 
-  send({ key, output, isPadded }: Copy): void {
+  send({ key, output, isPadded, mayRedirect }: Copy): void {
     this.changeTo(key);
     const outerTagBytes = tagsOf(key).length > 0 ? 4 : 0;
-    this.steps.push([StepCode.output, isPadded ? MIN_FRAME_BYTES - outerTagBytes : 0, output]);
+    const leastLength = isPadded ? MIN_FRAME_BYTES - outerTagBytes : 0;
+    this.steps.push([StepCode.output, leastLength, output, Number(mayRedirect)]);
   }
 
   changeTo(key: Buffer): void {

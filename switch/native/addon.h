@@ -43,6 +43,10 @@ napi_value outcome(napi_env env, long result);
 /* Closes a descriptor whose setting up failed, and returns that failure's outcome. */
 napi_value abandon(napi_env env, int fd);
 
+/* Runs a slow system call on another thread, with a copy of `request`. Promises its outcome. */
+napi_value run_in_background(Call *call, long (*run)(void *request), const void *request,
+                             size_t bytes);
+
 static inline bool contains(Bytes bytes, size_t offset, size_t length) {
   return offset <= bytes.length && length <= bytes.length - offset;
 }

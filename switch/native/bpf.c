@@ -2,7 +2,6 @@
 #include "addon.h"
 
 #include <linux/bpf.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
@@ -87,46 +86,15 @@ napi_value attach_filter(napi_env env, napi_callback_info info) {
   return outcome(env, setsockopt(fd, SOL_SOCKET, SO_ATTACH_BPF, &program, sizeof program));
 }
 
-typedef struct {
-  int program, index, result;
-  napi_deferred deferred;
-  napi_async_work work;
-} Attachment;
-
-static void attach(napi_env env, void *data) {
-  (void)env;
-  Attachment *attachment = data;
-  CLEARED(link);
-  link.link_create.prog_fd = attachment->program;
-  link.link_create.target_ifindex = attachment->index;
-  link.link_create.attach_type = TCX_INGRESS;
-  link.link_create.flags = ATTACH_FIRST;
-  long fd = bpf(BPF_LINK_CREATE, &link);
-  attachment->result = fd < 0 ? -errno : (int)fd;
-}
-
-static void report_attachment(napi_env env, napi_status status, void *data) {
-  (void)status;
-  Attachment *attachment = data;
-  napi_value result;
-  napi_create_int32(env, attachment->result, &result);
-  napi_resolve_deferred(env, attachment->deferred, result);
-  napi_delete_async_work(env, attachment->work);
-  free(attachment);
-}
+static long create_link(void *link) { return bpf(BPF_LINK_CREATE, link); }
 
 napi_value attach_ingress(napi_env env, napi_callback_info info) {
   Call call = begin_call(env, info);
-  int program = take_integer(&call);
-  int index = take_integer(&call);
+  CLEARED(link);
+  link.link_create.prog_fd = take_integer(&call);
+  link.link_create.target_ifindex = take_integer(&call);
+  link.link_create.attach_type = TCX_INGRESS;
+  link.link_create.flags = ATTACH_FIRST;
   if (call.rejected) return NULL;
-  Attachment *attachment = malloc(sizeof *attachment);
-  if (!attachment) return reject(&call, "out of memory");
-  *attachment = (Attachment){.program = program, .index = index, .result = -ECANCELED};
-  napi_value promise, name;
-  napi_create_promise(env, &attachment->deferred, &promise);
-  napi_create_string_utf8(env, "banyan:attach", NAPI_AUTO_LENGTH, &name);
-  napi_create_async_work(env, NULL, name, attach, report_attachment, attachment, &attachment->work);
-  napi_queue_async_work(env, attachment->work);
-  return promise;
+  return run_in_background(&call, create_link, &link, sizeof link);
 }

@@ -2,7 +2,6 @@
 #include "addon.h"
 
 #include <linux/if_packet.h>
-#include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
 
@@ -15,27 +14,12 @@ typedef struct {
   int fd;
   int option;
   struct tpacket_req layout;
-  int error;
-  napi_deferred deferred;
-  napi_async_work work;
 } RingRequest;
 
-static void request_ring(napi_env env, void *data) {
-  (void)env;
+static long request_ring(void *data) {
   RingRequest *request = data;
   struct tpacket_req *layout = &request->layout;
-  if (setsockopt(request->fd, SOL_PACKET, request->option, layout, sizeof *layout)) {
-    request->error = errno;
-  }
-}
-
-static void settle_request(napi_env env, napi_status status, void *data) {
-  RingRequest *request = data;
-  napi_value result;
-  napi_create_int32(env, status == napi_ok ? -request->error : -ECANCELED, &result);
-  napi_resolve_deferred(env, request->deferred, result);
-  napi_delete_async_work(env, request->work);
-  free(request);
+  return setsockopt(request->fd, SOL_PACKET, request->option, layout, sizeof *layout);
 }
 
 napi_value create_ring(napi_env env, napi_callback_info info) {
@@ -49,22 +33,14 @@ napi_value create_ring(napi_env env, napi_callback_info info) {
   }
   if (call.rejected) return NULL;
 
-  RingRequest *request = calloc(1, sizeof *request);
-  if (!request) return reject(&call, "out of memory");
-  request->fd = fd;
-  request->option = receives ? PACKET_RX_RING : PACKET_TX_RING;
-  request->layout = (struct tpacket_req){
+  RingRequest request = {.fd = fd, .option = receives ? PACKET_RX_RING : PACKET_TX_RING};
+  request.layout = (struct tpacket_req){
       .tp_block_size = BLOCK_BYTES,
       .tp_block_nr = ring_bytes / BLOCK_BYTES,
       .tp_frame_size = slot_bytes,
       .tp_frame_nr = ring_bytes / slot_bytes,
   };
-  napi_value promise, name;
-  napi_create_promise(env, &request->deferred, &promise);
-  napi_create_string_utf8(env, "banyan:createRing", NAPI_AUTO_LENGTH, &name);
-  napi_create_async_work(env, NULL, name, request_ring, settle_request, request, &request->work);
-  napi_queue_async_work(env, request->work);
-  return promise;
+  return run_in_background(&call, request_ring, &request, sizeof request);
 }
 
 static void free_memory(napi_env env, void *memory, void *bytes) {

@@ -49,12 +49,16 @@ export interface KernelSends extends SentCounts {
   /** How many of the packets had a VLAN tag. */
   tagged: number;
   failed: number;
+  /** Some were redirected, and may have failed unseen. */
+  redirected: boolean;
 }
 
 /** What the fast path needs of a port whose frames come through a packet socket. */
 export interface KernelAccess {
   readonly socket: number;
   hasQdisc(): boolean;
+  /** A veth without any qdisc: no `tc` filter waits for its frames, and its counters show losses. */
+  isBareVeth(): boolean;
   /** Only this process can forward BIG TCP, and the kernel would overtake it with shorter frames. */
   hasHadBigTcp(): boolean;
   /** Whether no frame is waiting to be received. */

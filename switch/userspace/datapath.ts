@@ -55,7 +55,7 @@ export class Datapath {
   constructor(clock: Clock, events: BackendEvents) {
     const { drops } = this;
     const [packets, time] = [this.#packets, this.time];
-    const programs = new Programs(drops);
+    const programs = new Programs();
     const { flowsByGroup, flowsByMeter } = programs;
     const ports = new PortTable(
       (status) => {
@@ -64,10 +64,10 @@ export class Datapath {
       },
       () => this.cache?.clear(),
     );
-    const groups = new GroupTable({ clock, ports, drops, flowsByGroup });
-    const meters = new MeterTable({ clock, drops, flowsByMeter });
+    const groups = new GroupTable({ clock, ports, flowsByGroup });
+    const meters = new MeterTable({ clock, flowsByMeter });
     const flowRemoved = events.flowRemoved.bind(events);
-    this.#tableContext = { clock, programs, drops, flowRemoved, flowCount: 0, watcher: undefined };
+    this.#tableContext = { clock, programs, flowRemoved, flowCount: 0, watcher: undefined };
     const tables = new FlowTables(this.#tableContext, groups, meters);
     const packetIn = events.packetIn.bind(events);
     const beforeStationChange = (): void => this.cache?.beforeStationChange();

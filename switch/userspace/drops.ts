@@ -1,14 +1,12 @@
-import { type ErrorName, OpenFlowError } from "../../src/openflow/errors.js";
 import type { PortLosses } from "../ports/port.js";
 import type { DropReason } from "./drop-reasons.js";
 import type { Packet } from "./packet/packet.js";
 
 type DropCounts = Partial<Record<DropReason, number>>;
 
-/** Counts lost frames by reason, and requests that exceed a limit by their error. */
+/** Counts lost frames by reason. */
 export class Drops {
   readonly frames: DropCounts = {};
-  readonly requests: Partial<Record<ErrorName, number>> = {};
 
   drop(packet: Packet, reason: DropReason): void {
     packet.accounted = true;
@@ -18,12 +16,6 @@ export class Drops {
 
   count(reason: DropReason, frames = 1): void {
     this.frames[reason] = (this.frames[reason] ?? 0) + frames;
-  }
-
-  /** The error to throw at a request that would pass a limit. */
-  overLimit(error: ErrorName, limit: number, what: string): OpenFlowError {
-    this.requests[error] = (this.requests[error] ?? 0) + 1;
-    return new OpenFlowError(error, `the limit is ${limit} ${what}`);
   }
 }
 

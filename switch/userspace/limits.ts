@@ -1,3 +1,5 @@
+import { type ErrorName, OpenFlowError } from "../../src/openflow/errors.js";
+
 /** Everything in the datapath that could grow, and how far it may. */
 export const limits = {
   tables: 254,
@@ -36,3 +38,8 @@ export const limits = {
   traceSteps: 10_000,
   traceBytes: 4 << 20,
 } as const;
+
+/** The error to throw at a request that would pass a limit. */
+export function overLimit(error: ErrorName, limit: number, what: string): OpenFlowError {
+  return new OpenFlowError(error, `the limit is ${limit} ${what}`);
+}

@@ -171,11 +171,6 @@ export class UserspaceBackend implements Backend {
     return counts;
   }
 
-  /** How many requests exceeded a limit, by the error that they got. */
-  limitErrors(): Record<string, number> {
-    return { ...this.#datapath.drops.requests };
-  }
-
   features(): { tableCount: number; capabilities: number } {
     return switchFeatures;
   }

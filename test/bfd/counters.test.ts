@@ -35,6 +35,7 @@ test("traffic that only the counters show tightens a session, and is a sign of l
   const traffic = clock.every(1, () => {
     for (const each of counts)
       Object.assign(each, { received: each.received + 1, sent: each.sent + 1 });
+    for (const end of ends) end.checkTraffic();
   });
   clock.advance(60);
   expect(times()).toEqual([30, 30]);

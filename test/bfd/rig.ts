@@ -115,6 +115,20 @@ export function pair({ setting = {} as object | null, delay = 0 } = {}) {
   if (setting) for (const end of [a, b]) end.set(setting);
   clock.advance(2000);
 
+  /** From now on, what `end` sends crosses a slow link with a queue of `limit` frames. */
+  function congest(end, { frameMs, limit }) {
+    const departures = [];
+    end.passes = (data) => {
+      const now = clock.now();
+      while (departures[0] <= now) departures.shift();
+      if (departures.length >= limit) return false;
+      const start = departures.at(-1) ?? now;
+      departures.push(start + (isBfd(data) ? frameMs / 20 : frameMs));
+      end.delay = delay + start - now;
+      return true;
+    };
+  }
+
   /** Sends a frame every `gap` ms from the hosts of `senders`. */
   function stream(milliseconds, { gap = 1, senders = [a] } = {}) {
     for (let time = 0; time < milliseconds; time += gap) {
@@ -122,5 +136,5 @@ export function pair({ setting = {} as object | null, delay = 0 } = {}) {
       clock.advance(gap);
     }
   }
-  return { clock, a, b, stream };
+  return { clock, a, b, congest, stream };
 }

@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { PortConfig } from "../../src/openflow/constants.js";
+import { writeIpv4Checksum } from "../../src/packet/checksum.js";
 import { BACKUP, DATA, HOST, isBfd, LINK, pair } from "./rig.js";
 
 const never = () => false;
@@ -26,7 +27,14 @@ describe("detection", () => {
       expect(rig.a.reports).toEqual([false]);
       expect(200 - rig.a.sent[BACKUP]).toBeLessThanOrEqual(busy > 20 ? 40 : 50);
     });
-    fc.assert(holds, { seed: 1, numRuns: 60, examples: [[0, 0]] });
+    fc.assert(holds, {
+      seed: 1,
+      numRuns: 60,
+      examples: [
+        [0, 0],
+        [210, 0],
+      ],
+    });
   });
 
   test.each(["silent", "one-way, downstream", "one-way, upstream"])(
@@ -57,8 +65,16 @@ describe("detection", () => {
     expect(rig.a.session.diagnostic).toBe("detectionTimeExpired");
   });
 
-  test("frames from the kernel of a stopped peer keep the port live for 3 s at most", () => {
+  test("frames from the kernel of another make's stopped switch keep the port live for 3 s at most", () => {
     const { a, b, clock } = pair();
+    // A Banyan is known by the id in its packets' IP header.
+    b.passes = (data) => {
+      const other = Buffer.from(data).fill(0, 18, 20);
+      writeIpv4Checksum(other, 14);
+      a.ports[LINK].inject(other);
+      return false;
+    };
+    clock.advance(1000);
     b.freeze();
     clock.every(1, () => a.ports[LINK].inject(DATA));
     clock.advance(3000);
@@ -76,11 +92,26 @@ describe("no false alarm", () => {
     expect(b.sent[HOST]).toBe(2000);
   });
 
-  test("a congested link may lose all BFD packets for seconds, from the traffic's start", () => {
+  test("a congested link may lose all BFD packets for good, from the traffic's start", () => {
     const { a, b, stream } = pair();
     a.passes = (data) => !isBfd(data);
-    stream(2500);
+    stream(10_000);
     expect([a.reports, b.reports]).toEqual([[], []]);
+  });
+
+  test("traffic may begin faster than its link, so that the Poll waits in a queue", () => {
+    const link = fc.record({
+      frameMs: fc.integer({ min: 2, max: 8 }),
+      limit: fc.constantFrom(5, 20, 1000),
+    });
+    const holds = fc.property(link, fc.nat(500), fc.constantFrom(1, 2), (queue, idle, gap) => {
+      const { a, b, clock, congest, stream } = pair();
+      congest(a, queue);
+      clock.advance(idle);
+      stream(400, { gap });
+      expect([a.reports, b.reports]).toEqual([[], []]);
+    });
+    fc.assert(holds, { seed: 1, numRuns: 200, examples: [[{ frameMs: 5, limit: 20 }, 0, 2]] });
   });
 
   test.each([5, 40, 150])("traffic starts and stops on a link with %i ms of delay", (delay) => {
@@ -133,6 +164,18 @@ describe("no false alarm", () => {
     b.resume();
     stream(60);
     expect([a.reports, b.reports, b.session.state]).toEqual([[false, true], [], "up"]);
+  });
+
+  test("a busy link that loses much of a handshake does not wait for a slow packet", () => {
+    const { a, b, stream } = pair();
+    stream(100);
+    b.passes = never;
+    stream(40);
+    let count = 0;
+    a.passes = (data) => !isBfd(data) || ++count % 4 === 0;
+    b.passes = () => true;
+    stream(200);
+    expect([a.reports, b.live]).toEqual([[false, true], true]);
   });
 
   test("but a one-way fault that began meanwhile is found", () => {

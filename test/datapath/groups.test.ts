@@ -217,7 +217,6 @@ describe("limits", () => {
     expect(rig.exits(datagram())).toEqual([2]);
     const error = "GROUP_MOD_FAILED.CHAINING_UNSUPPORTED";
     expect(errorOf(() => add(rig, 99, [bucket([toGroup(1)])]))).toBe(error);
-    expect(rig.backend.limitErrors()).toEqual({ [error]: 1 });
   });
 
   test("a chain that grows from below drops what goes too deep", () => {

@@ -25,13 +25,13 @@ test.each([
   ["buckets", "GROUP_MOD_FAILED.OUT_OF_BUCKETS", groups],
   ["groupActions", "GROUP_MOD_FAILED.OUT_OF_BUCKETS", groups],
   ["meters", "METER_MOD_FAILED.OUT_OF_METERS", meters],
-])("past the limit on %s comes %s, counted, until there is room", (name, error, kind) => {
+])("past the limit on %s comes %s, until there is room", (name, error, kind) => {
   lower(name, 2);
   const rig = new Rig();
   for (const n of [1, 2]) kind.add(rig, n);
   const before = rig.state();
   expect(errorOf(() => kind.add(rig, 3))).toBe(error);
-  expect([rig.state(), rig.backend.limitErrors()]).toEqual([before, { [error]: 1 }]);
+  expect(rig.state()).toEqual(before);
   kind.removeFirst(rig);
   expect(errorOf(() => kind.add(rig, 3))).toBeUndefined();
 });

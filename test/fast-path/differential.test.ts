@@ -8,6 +8,7 @@ import { Gso } from "../../src/packet/offload.js";
 import { frames, ruleFiles } from "../datapath/random-rules.js";
 import { ethernet, filler, frame, icmpv6, ipv4, ipv6, tcp, udp, vlan } from "../support/frames.js";
 import { networkForTest } from "../support/network.js";
+import { COPY_EVERY } from "../../switch/fast-path/layout.js";
 import { describeWith } from "../support/requirements.js";
 import { FAST_PATH } from "./support.js";
 
@@ -139,6 +140,12 @@ const GROUPS = [
   "group_id=4,type=all,bucket=group:1,bucket=pop_vlan,group:2,bucket=set_field:02:00:00:00:00:09->eth_dst,output:3",
 ];
 
+/** Enough of each short frame at once that the last ones are redirected, and not copied. */
+const bursts = (sent) =>
+  sent
+    .filter(({ data }, index) => data.length < 1000 && index % 3 === 0)
+    .map((step) => ({ ...step, times: COPY_EVERY + 4 }));
+
 describeWith(
   FAST_PATH,
   "with the fast path and without, every byte and counter is the same",
@@ -171,7 +178,7 @@ describeWith(
       const steps = sample(round).flatMap(([flows, more, sent, portNo]) => [
         ...CLEAR,
         ...[...GROUPS, "priority=0,actions=goto_table:7", ...flows].map((line) => rule(line)),
-        ...[...sent, ...sent, COMPARE],
+        ...[...sent, ...sent, ...bursts(sent), COMPARE],
         ...more.map((line) => rule(line)),
         rule("table=7,udp", "delete"),
         rule("table=15,ipv6,actions=output:3", "modify"),

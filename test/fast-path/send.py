@@ -5,8 +5,10 @@ import sys
 import time
 
 frame, count, rate = bytes.fromhex(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
+burst = 50 if rate > 1000 else 1
 with socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as out:
     out.bind(("eth0", 0))
-    for _ in range(count):
+    for sent in range(count):
         out.send(frame)
-        time.sleep(1 / rate)
+        if sent % burst == 0:
+            time.sleep(burst / rate)

@@ -2,7 +2,8 @@
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as observe } from "node:timers/promises";
-import { expect, test } from "vitest";
+import { isDeepStrictEqual } from "node:util";
+import { describe, expect, test } from "vitest";
 import { transfer } from "../ports/support.js";
 import { BANYAN, runCli } from "../support/cli.js";
 import { ethernet, filler, frame, ipv4, udp } from "../support/frames.js";
@@ -16,10 +17,11 @@ const SEND = ["python3", "-S", join(import.meta.dirname, "send.py")];
 const DATAGRAM = frame(ethernet(), ipv4({ dst: "10.9.9.9" }), udp(), filler(58));
 
 /** Hosts h1 to h3 on ports 1 to 3, and a cable from port 4 to port 5. */
-async function start(flows: string[], flags: string[] = []) {
+async function start(flows: string[], flags: string[] = [], prepare?) {
   const network = await networkForTest();
   const hosts = await addNumberedHosts(network, 3, { ipv6: true });
   await network.addCables([{ ends: ["p4", "p5"], mtu: 1520 }]);
+  await prepare?.(network);
   writeFileSync(network.path("flows"), flows.join("\n"));
   const socket = network.path("socket");
   const process = network.core.spawn([
@@ -52,7 +54,21 @@ async function start(flows: string[], flags: string[] = []) {
   return { network, hosts, process, socket, ctl, cache, sending, cachedStream, arrivals, counted };
 }
 
-describeWith([...FAST_PATH, "iputils-ping", "python3"], "the fast path", () => {
+const sentBy = async (ctl, port: string) =>
+  /tx pkts=(\d+), bytes=(\d+), drop=(\d+)/
+    .exec(await ctl("dump-ports", port))
+    .slice(1)
+    .map(Number);
+
+/** A filter whose count of drops shows how many frames `tc` has seen. */
+async function dropOnIngress({ core }) {
+  await core.run("tc qdisc add dev p1 clsact");
+  await core.run([..."tc filter add dev p1 ingress bpf da bytecode".split(" "), "1,6 0 0 2"]);
+}
+const droppedOnIngress = async ({ core }) =>
+  Number(/clsact[^]*dropped (\d+)/.exec(await core.run("tc -s qdisc show dev p1"))[1]);
+
+describeWith([...FAST_PATH, "iputils-ping", "python3", "nftables"], "the fast path", () => {
   test("carries offloaded TCP and UDP through tags and address and port rewrites", async () => {
     const tags = "push_vlan:0x8100,mod_vlan_vid:7,push_vlan:0x8100,mod_vlan_vid:8";
     const { hosts, cache } = await start([
@@ -158,12 +174,7 @@ describeWith([...FAST_PATH, "iputils-ping", "python3"], "the fast path", () => {
       "udp,actions=push_vlan:0x8100,output:2",
     ]);
     await network.core.run("tc qdisc add dev p2 root tbf rate 100kbit burst 2000 limit 2000");
-    await network.core.run("tc qdisc add dev p1 clsact");
-    await network.core.run([
-      "tc",
-      ..."filter add dev p1 ingress bpf da bytecode".split(" "),
-      "1,6 0 0 2",
-    ]);
+    await dropOnIngress(network);
     const sender = await cachedStream();
     const capture = [
       "ctl",
@@ -178,9 +189,7 @@ describeWith([...FAST_PATH, "iputils-ping", "python3"], "the fast path", () => {
     await sender.kill();
     const total = await counted("udp");
     await waitFor("the counters to agree", async () => {
-      const [, packets, bytes, dropped] = /tx pkts=(\d+), bytes=(\d+), drop=(\d+)/
-        .exec(await ctl("dump-ports", "2"))
-        .map(Number);
+      const [packets, bytes, dropped] = await sentBy(ctl, "2");
       return (
         dropped > 0 &&
         packets + dropped === total &&
@@ -188,8 +197,74 @@ describeWith([...FAST_PATH, "iputils-ping", "python3"], "the fast path", () => {
         bytes >= 104 * packets
       );
     });
-    const ingress = await network.core.run("tc -s qdisc show dev p1");
-    expect(Number(/clsact[^]*dropped (\d+)/.exec(ingress)[1])).toBeGreaterThanOrEqual(total);
+    expect(await droppedOnIngress(network)).toBeGreaterThanOrEqual(total);
+  });
+
+  describe("a flow fast enough to be redirected", () => {
+    const RATE = 10_000;
+    /** Frames that reach a port's nftables hook, as a redirected one does not. */
+    async function countAtHook({ core }) {
+      const chain = "chain c { type filter hook ingress device p1 priority 0; counter; }";
+      await core.run(["nft", `table netdev seen { ${chain}; }`]);
+      return async () =>
+        Number(/packets (\d+)/.exec(await core.run("nft list table netdev seen"))[1]);
+    }
+
+    test("is edited for each output, and counted exactly", async () => {
+      const { network, ctl, cachedStream, arrivals, counted } = await start([
+        "udp,actions=output:3,push_vlan:0x8100,output:2",
+      ]);
+      const atHook = await countAtHook(network);
+      const sender = await cachedStream(RATE);
+      await waitFor("redirects", async () => arrivals(2) > (await atHook()) + 5000);
+      await sender.kill();
+      const expected = async () => {
+        const total = await counted("udp");
+        return [total, total, [total, (DATAGRAM.length + 4) * total, 0]];
+      };
+      await waitFor("the counters to agree", async () =>
+        isDeepStrictEqual([arrivals(2), arrivals(3), await sentBy(ctl, "2")], await expected()),
+      );
+    });
+
+    test("counts the frames that its output drops", async () => {
+      const { network, hosts, ctl, cachedStream, arrivals, counted } = await start([
+        "udp,actions=2",
+      ]);
+      const atHook = await countAtHook(network);
+      const sender = await cachedStream(RATE);
+      for (let round = 1; round <= 5; round++) {
+        await waitFor(
+          "redirects",
+          async () => (await counted("udp")) > (await atHook()) + 1000 * round,
+        );
+        // A veth drops what is too long for its peer, and keeps its carrier.
+        for (const mtu of [68, 1500]) await hosts[1].run(`ip link set eth0 mtu ${mtu}`);
+      }
+      await sender.kill();
+      await waitFor("the counters to agree", async () => {
+        const [packets, , drops] = await sentBy(ctl, "2");
+        return drops > 0 && packets === arrivals(2) && packets + drops === (await counted("udp"));
+      });
+    });
+
+    test("shows every frame to an ingress qdisc that is added", async () => {
+      const { network, cache, cachedStream, sending } = await start(["udp,actions=2"]);
+      await (await cachedStream(RATE)).kill();
+      await dropOnIngress(network);
+      const { hits } = await cache();
+      await sending(10_000, RATE).exited;
+      expect(await droppedOnIngress(network)).toBeGreaterThanOrEqual(10_000);
+      expect((await cache()).hits).toBeGreaterThan(hits + 100);
+    });
+
+    test("shows every frame to an ingress qdisc that was there first", async () => {
+      const { network, cachedStream, arrivals } = await start(["udp,actions=2"], [], dropOnIngress);
+      const sender = await cachedStream(RATE);
+      await waitFor("a long run", () => arrivals(2) > 10_000);
+      await sender.kill();
+      expect(await droppedOnIngress(network)).toBeGreaterThanOrEqual(arrivals(2));
+    });
   });
 
   test("follows a station that moves, as a learning bridge", async () => {
@@ -201,7 +276,8 @@ describeWith([...FAST_PATH, "iputils-ping", "python3"], "the fast path", () => {
     await waitFor("the first path", async () =>
       /in_port=1.* actions=output:2$/m.test(await exits()),
     );
-    await h2.run("ip address flush dev eth0");
+    // With its old MAC address, h2's next IPv6 frame would move the station back.
+    await h2.run("ip link set eth0 address 02:00:00:00:00:99; ip address flush dev eth0");
     await h3.run("ip link set eth0 address 02:00:00:00:00:02; ip address add 10.0.0.2/24 dev eth0");
     expect(await pings(h3, "10.0.0.1")).toBe(true);
     await waitFor("the new path", async () =>
@@ -250,6 +326,19 @@ describeWith([...FAST_PATH, "iputils-ping", "python3"], "the fast path", () => {
     await waitFor("the second cable", isCached);
     const before = arrivals(2);
     await waitFor("frames", () => arrivals(2) > before + 10);
+  });
+
+  test("leaves a port to userspace once it has received BIG TCP", async () => {
+    const { hosts, ctl, cachedStream } = await start(WIRE);
+    const [h1, h2] = hosts;
+    await cachedStream();
+    await h1.run("ip link set eth0 gso_max_size 185000");
+    await waitFor("the port to be given up", async () => {
+      await transfer(h1, h2, "tcp,fd00::2");
+      return (await ctl("trace", "in_port=1,tcp6")).includes("port 1 has received BIG TCP");
+    });
+    await transfer(h1, h2, "tcp,fd00::2");
+    expect(await ctl("dump-cache")).not.toContain("in_port=1");
   });
 
   test("leaves a port with queues to userspace", async () => {

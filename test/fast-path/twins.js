@@ -64,13 +64,13 @@ async function startTwin(mode) {
   return {
     backend,
     /** A mark follows the frame to every port that is up, so that no output is late. */
-    async send({ data, port, offloads }) {
+    async send({ data, port, offloads, times = 1 }) {
       [seen, marks] = [[], 0];
       const frame = Object.assign(Frame.from(Buffer.from(data, "hex")), offloads);
       const before = received(port);
-      if (!probes[port].send(frame, false)) return [];
+      for (let n = 0; n < times; n++) if (!probes[port].send(frame, false)) return [];
       probes[port].flush();
-      await until(() => received(port) > before);
+      await until(() => received(port) >= before + BigInt(times));
       const up = backend.portDescriptions().filter(({ config }) => config === 0);
       const outputs = up.map(({ portNo }) => output(portNo));
       backend.packetOut(packetOut(MARK, outputs));

@@ -81,6 +81,7 @@ class InterfacePort extends KernelPort {
   #poller: Poller | undefined;
   #boundIndex = 0;
   #receiveLosses = 0;
+  #isBareVeth = false;
   #closed = false;
 
   constructor(
@@ -96,14 +97,15 @@ class InterfacePort extends KernelPort {
     this.kernel = {
       socket: sockets.receiver,
       hasQdisc: () => monitor.link?.qdisc !== "noqueue",
+      isBareVeth: () => this.#isBareVeth,
       hasHadBigTcp: () => this.#ring.hasHadBigTcp,
       isDrained: () => this.#ring.isEmpty(),
       checkCarrier: () => monitor.query(),
-      count: ({ packets, bytes, tagged, failed }) => {
-        this.queue.accepted.packets += packets;
-        this.queue.accepted.bytes += bytes;
-        this.queue.lost += failed;
-        this.#departures.addOffloadedTags(tagged);
+      count: (sends) => {
+        this.queue.accepted.packets += sends.packets;
+        this.queue.accepted.bytes += sends.bytes;
+        this.queue.lost += sends.failed;
+        this.#departures.noteFastPath(sends);
       },
     };
     this.linkChanged();
@@ -146,16 +148,14 @@ class InterfacePort extends KernelPort {
 
   losses(): PortLosses {
     if (!this.#closed) this.#receiveLosses = this.#ring.losses();
+    this.#readDepartures();
     const tooLong = this.tooLong.count;
-    return { received: this.#receiveLosses + tooLong, tooLong, sent: this.queue.lost };
+    const sent = this.queue.lost + this.#departures.lost;
+    return { received: this.#receiveLosses + tooLong, tooLong, sent };
   }
 
   override transmitted(): SentCounts {
-    if (!this.#closed && this.#departures.needsCounters) {
-      this.monitor.query();
-      const link = this.#boundLink();
-      if (link) this.#departures.compareWith(link);
-    }
+    this.#readDepartures();
     return this.#departures.count();
   }
 
@@ -181,6 +181,18 @@ class InterfacePort extends KernelPort {
     if (link) this.#departures.linkChanged(link);
     this.followLink();
     this.#blockIngress();
+    const isBareVeth = link?.kind === "veth" && link.qdisc === "noqueue" && !link.hasIngressQdisc;
+    if (isBareVeth === this.#isBareVeth) return;
+    this.#isBareVeth = isBareVeth;
+    // This empties the fast path's cache.
+    this.host?.statusChanged();
+  }
+
+  #readDepartures(): void {
+    if (this.#closed || !this.#departures.needsCounters) return;
+    this.monitor.query();
+    const link = this.#boundLink();
+    if (link) this.#departures.compareWith(link);
   }
 
   #boundLink(): Link | undefined {

@@ -17,6 +17,8 @@ export interface Link {
   mac: number;
   mtu: number;
   qdisc: string;
+  /** For `tc` filters: "ingress" or "clsact". */
+  hasIngressQdisc: boolean;
   /** Only as new as the last message. */
   sent: { packets: number; bytes: number };
 }
@@ -26,11 +28,18 @@ export interface LinkEvent {
   index: number;
   /** Absent when the interface is gone. Some messages, such as Wi-Fi's, hold few attributes. */
   link?: Partial<Link>;
-  /** It says only that a qdisc was added. */
+  /** It says only that a qdisc for output was added or removed. */
   isQdisc?: boolean;
 }
 
-const Type = { newLink: 16, deleteLink: 17, getLink: 18, newQdisc: 36 } as const;
+const Type = {
+  newLink: 16,
+  deleteLink: 17,
+  getLink: 18,
+  newQdisc: 36,
+  deleteQdisc: 37,
+  getQdisc: 38,
+} as const;
 const Attribute = {
   address: 1,
   name: 3,
@@ -51,6 +60,10 @@ const HARDWARE_TYPE = 2;
 const INDEX = 4;
 const FLAGS = 8;
 const INFO_BYTES = 16;
+/** In struct tcmsg, whose index lies where ifinfomsg's does. */
+const PARENT = 12;
+const INGRESS_PARENT = 0xfffffff1 | 0;
+const ECHO = 8;
 /** Offsets in struct rtnl_link_stats64. */
 const TX_PACKETS = 8;
 const TX_BYTES = 24;
@@ -62,6 +75,12 @@ export function encodeLinkRequest(index: number, name: string): Uint8Array {
   const isLong = Buffer.byteLength(name) > MAX_NAME_BYTES;
   const named = netlink.encodeAttribute(isLong ? Attribute.alternativeName : Attribute.name, name);
   return netlink.encodeRequest(Type.getLink, 0, info, named);
+}
+
+/** The reply is like the event of that qdisc's coming. Without such a qdisc there is none. */
+export function encodeIngressQdiscRequest(index: number): Uint8Array {
+  const qdisc = Buffer.from(Int32Array.of(0, index, 0, INGRESS_PARENT, 0).buffer);
+  return netlink.encodeRequest(Type.getQdisc, ECHO, qdisc);
 }
 
 /** Events and replies come one to a datagram. */
@@ -76,7 +95,11 @@ export function decodeLinkEvent(message: Buffer): LinkEvent | undefined {
   if (body[0] !== 0) return undefined;
   const index = netlink.readI32(body, INDEX);
   const type = netlink.messageType(message);
-  if (type === Type.newQdisc) return { index, isQdisc: true };
+  const isQdisc = type === Type.newQdisc || type === Type.deleteQdisc;
+  if (isQdisc && netlink.readI32(body, PARENT) === INGRESS_PARENT) {
+    return { index, link: { hasIngressQdisc: type === Type.newQdisc } };
+  }
+  if (isQdisc) return { index, isQdisc };
   if (type === Type.deleteLink) return { index };
   return type === Type.newLink ? { index, link: decodeLink(body) } : undefined;
 }
@@ -85,7 +108,8 @@ export function decodeLinkEvent(message: Buffer): LinkEvent | undefined {
 export function blankLink(index: number): Link {
   const state = { isEthernet: false, up: false, isStarting: false, mac: 0, mtu: 0 };
   const sent = { packets: 0, bytes: 0 };
-  return { index, name: "", alternativeNames: [], kind: "", qdisc: "", sent, ...state };
+  const qdiscs = { qdisc: "", hasIngressQdisc: false };
+  return { index, name: "", alternativeNames: [], kind: "", sent, ...qdiscs, ...state };
 }
 
 function decodeLink(body: Buffer): Partial<Link> {

@@ -6,6 +6,7 @@ import { check } from "../faults.js";
 import {
   blankLink,
   decodeLinkEvent,
+  encodeIngressQdiscRequest,
   encodeLinkRequest,
   type Link,
   type LinkEvent,
@@ -101,6 +102,7 @@ export class LinkMonitor {
     const link = attributes && { ...(before ?? blankLink(index)), ...attributes };
     this.link = link;
     if (!before || !link) this.#addon.filterLinkEvents(this.#fd, link?.index ?? 0);
+    if (!before) writeSync(this.#fd, encodeIngressQdiscRequest(index));
     // The filter may have hidden a new interface with the name. And a query makes the kernel
     // finish starting a link at once.
     if (!link || (link.isStarting && !before?.isStarting)) this.#ask();

@@ -5,8 +5,7 @@ import { type Field, fields, type Match } from "../../../src/openflow/fields.js"
 import { meetsPrerequisite } from "../../../src/openflow/match.js";
 import type { FlowMod, GroupMod } from "../../../src/openflow/messages.js";
 import type { Action, Instructions } from "../../../src/openflow/structures.js";
-import type { Drops } from "../drops.js";
-import { limits } from "../limits.js";
+import { limits, overLimit } from "../limits.js";
 import { type ActionScope, entryFor, slotOf } from "./action-table.js";
 
 /** So many actions and buckets fit in any message, as none takes more than 24 bytes. */
@@ -45,9 +44,9 @@ function hasPrerequisite(action: Action): boolean {
 }
 
 /** Rejects a flow or group so long that no multipart reply could hold it. */
-export function checkDumpable(request: FlowMod | GroupMod, itemCount: number, drops: Drops): void {
+export function checkDumpable(request: FlowMod | GroupMod, itemCount: number): void {
   if (itemCount > SURELY_SHORT_ITEMS && encodedLength(request) > limits.entryBytes) {
-    throw drops.overLimit("BAD_ACTION.TOO_MANY", limits.entryBytes, "bytes an entry");
+    throw overLimit("BAD_ACTION.TOO_MANY", limits.entryBytes, "bytes an entry");
   }
 }
 

@@ -5,8 +5,7 @@ import type { GroupMod } from "../../../src/openflow/messages.js";
 import type { GroupStats } from "../../../src/openflow/statistics.js";
 import type { Bucket, Group, GroupType } from "../../../src/openflow/structures.js";
 import { acceptActions, checkDumpable } from "../actions/checks.js";
-import type { Drops } from "../drops.js";
-import { limits } from "../limits.js";
+import { limits, overLimit } from "../limits.js";
 import { isPortNumber } from "../ports/port-number.js";
 import type { PortTable } from "../ports/port-table.js";
 import type { FlowReferences } from "../tables/program.js";
@@ -17,7 +16,6 @@ import { type GroupBucket, GroupEntry, type Liveness, mayWatch, watchesAnything 
 interface Parts {
   clock: Clock;
   ports: PortTable;
-  drops: Drops;
   flowsByGroup: FlowReferences;
 }
 
@@ -67,7 +65,7 @@ export class GroupTable implements Liveness {
       old?.tally ?? new Tally(),
     );
     this.#checkRoom(group, old);
-    checkDumpable(request, buckets.length + group.actionCount, this.#parts.drops);
+    checkDumpable(request, buckets.length + group.actionCount);
     this.#checkChains(group);
     if (old) this.#account(old, -1);
     this.#account(group, 1);
@@ -141,12 +139,11 @@ export class GroupTable implements Liveness {
   }
 
   #checkRoom(group: GroupEntry, old: GroupEntry | undefined): void {
-    const { drops } = this.#parts;
     if (!old && this.#groups.size >= limits.groups) {
-      throw drops.overLimit("GROUP_MOD_FAILED.OUT_OF_GROUPS", limits.groups, "groups");
+      throw overLimit("GROUP_MOD_FAILED.OUT_OF_GROUPS", limits.groups, "groups");
     }
     const check = (count: number, limit: number, what: string): void => {
-      if (count > limit) throw drops.overLimit("GROUP_MOD_FAILED.OUT_OF_BUCKETS", limit, what);
+      if (count > limit) throw overLimit("GROUP_MOD_FAILED.OUT_OF_BUCKETS", limit, what);
     };
     const moreBuckets = group.bucketCount - (old?.bucketCount ?? 0);
     const moreActions = group.actionCount - (old?.actionCount ?? 0);
@@ -162,7 +159,7 @@ export class GroupTable implements Liveness {
       if (level.has(group.description.groupId)) throw new OpenFlowError("GROUP_MOD_FAILED.LOOP");
       if (depth >= limits.groupDepth) {
         const error = "GROUP_MOD_FAILED.CHAINING_UNSUPPORTED";
-        throw this.#parts.drops.overLimit(error, limits.groupDepth, "groups in a chain");
+        throw overLimit(error, limits.groupDepth, "groups in a chain");
       }
       level = new Set([...level].flatMap((id) => this.get(id)?.dependencies() ?? []));
     }

@@ -4,8 +4,7 @@ import { OpenFlowError } from "../../../src/openflow/errors.js";
 import type { MeterMod } from "../../../src/openflow/messages.js";
 import type { MeterStats } from "../../../src/openflow/statistics.js";
 import type { Meter } from "../../../src/openflow/structures.js";
-import type { Drops } from "../drops.js";
-import { limits } from "../limits.js";
+import { limits, overLimit } from "../limits.js";
 import type { FlowReferences } from "../tables/program.js";
 import { Tally } from "../tally.js";
 import { durationOf } from "../time.js";
@@ -16,7 +15,6 @@ export const ALL_METER_FLAGS = BOTH_UNITS | MeterFlag.burst | MeterFlag.stats;
 
 interface Parts {
   clock: Clock;
-  drops: Drops;
   flowsByMeter: FlowReferences;
 }
 
@@ -44,7 +42,7 @@ export class MeterTable {
 
   /** Adds or modifies a meter. */
   set({ command, meterId, flags, bands }: MeterMod): void {
-    const { clock, drops } = this.#parts;
+    const { clock } = this.#parts;
     checkId(meterId);
     const old = this.get(meterId);
     if (command === "add" && old) throw new OpenFlowError("METER_MOD_FAILED.METER_EXISTS");
@@ -54,10 +52,10 @@ export class MeterTable {
     }
     if (bands.some((band) => band.rate === 0)) throw new OpenFlowError("METER_MOD_FAILED.BAD_RATE");
     if (bands.length > limits.bandsPerMeter) {
-      throw drops.overLimit("METER_MOD_FAILED.OUT_OF_BANDS", limits.bandsPerMeter, "bands");
+      throw overLimit("METER_MOD_FAILED.OUT_OF_BANDS", limits.bandsPerMeter, "bands");
     }
     if (!old && this.#meters.size >= limits.meters) {
-      throw drops.overLimit("METER_MOD_FAILED.OUT_OF_METERS", limits.meters, "meters");
+      throw overLimit("METER_MOD_FAILED.OUT_OF_METERS", limits.meters, "meters");
     }
     const now = clock.now();
     const tally = old?.tally ?? new Tally();

@@ -40,7 +40,7 @@ export class Packet {
   context = new PacketContext();
   /** How many groups deep this copy is. */
   depth = 0;
-  /** Like every 32-bit number on the fast path it is signed, since V8 would box a larger one. */
+  /** Like every 32-bit number in the pipeline it is signed, since V8 would box a larger one. */
   inPort = 0;
   queueId = NO_QUEUE;
   tableId = 0;

@@ -5,9 +5,8 @@ import type { FlowRemoved } from "../../../src/openflow/messages.js";
 import type { FlowStats, TableStats } from "../../../src/openflow/statistics.js";
 import type { Flow } from "../../../src/openflow/structures.js";
 import type { Job } from "../../../src/time/slices.js";
-import type { Drops } from "../drops.js";
 import { finish } from "../hash.js";
-import { limits } from "../limits.js";
+import { limits, overLimit } from "../limits.js";
 import { newKey } from "../packet/key.js";
 import { type BatchTime, durationOf } from "../time.js";
 import { Classifier } from "./classifier.js";
@@ -32,7 +31,6 @@ export interface TableWatcher {
 export interface TableContext {
   readonly clock: Clock;
   readonly programs: Programs;
-  readonly drops: Drops;
   readonly flowRemoved: (message: FlowRemoved) => void;
   flowCount: number;
   watcher: TableWatcher | undefined;
@@ -256,12 +254,12 @@ export class FlowTable {
   }
 
   #checkRoom(template: MatchTemplate, isNewFlow: boolean): void {
-    const { drops, flowCount } = this.#context;
+    const { flowCount } = this.#context;
     if (isNewFlow && (flowCount >= limits.flows || !this.store.hasRoomFor(template))) {
-      throw drops.overLimit("FLOW_MOD_FAILED.TABLE_FULL", limits.flows, "flows");
+      throw overLimit("FLOW_MOD_FAILED.TABLE_FULL", limits.flows, "flows");
     }
     if (template.users === 0 && this.store.templates.size >= limits.masksPerTable) {
-      throw drops.overLimit("FLOW_MOD_FAILED.TABLE_FULL", limits.masksPerTable, "masks a table");
+      throw overLimit("FLOW_MOD_FAILED.TABLE_FULL", limits.masksPerTable, "masks a table");
     }
   }
 

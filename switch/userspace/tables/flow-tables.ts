@@ -126,7 +126,7 @@ export class FlowTables {
     if (applied !== apply) instructions = { ...instructions, apply: applied };
     if (written !== write) instructions = { ...instructions, write: written };
     if (!request.skipsPrerequisites) checkConsistency(match, instructions);
-    checkDumpable(request, (apply?.length ?? 0) + (write?.length ?? 0), this.#context.drops);
+    checkDumpable(request, (apply?.length ?? 0) + (write?.length ?? 0));
     return this.#context.programs.prepare(instructions);
   }
 

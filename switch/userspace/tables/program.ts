@@ -1,8 +1,7 @@
 import type { Action, Instructions } from "../../../src/openflow/structures.js";
 import { compileAction, groupsIn } from "../actions/action-table.js";
 import type { Operation } from "../actions/operation.js";
-import type { Drops } from "../drops.js";
-import { limits } from "../limits.js";
+import { limits, overLimit } from "../limits.js";
 import { halves } from "../packet/key.js";
 import { MAX_CANDIDATES } from "./flow-index.js";
 import { Registry } from "./registry.js";
@@ -99,19 +98,14 @@ export class Programs {
   readonly flowsByMeter = new FlowReferences();
   readonly #registry = new Registry<Program>();
   readonly byId: readonly (Program | undefined)[] = this.#registry.byId;
-  readonly #drops: Drops;
   #actionCount = 0;
-
-  constructor(drops: Drops) {
-    this.#drops = drops;
-  }
 
   /** Finds or makes a program. Nothing changes until a flow retains it. */
   prepare(instructions: Instructions): Program {
     const name = nameOf(instructions);
     const program = this.#registry.find(name) ?? new Program(name, instructions);
     if (program.users === 0 && this.#actionCount + program.actionCount > limits.flowActions) {
-      throw this.#drops.overLimit("FLOW_MOD_FAILED.TABLE_FULL", limits.flowActions, "actions");
+      throw overLimit("FLOW_MOD_FAILED.TABLE_FULL", limits.flowActions, "actions");
     }
     return program;
   }

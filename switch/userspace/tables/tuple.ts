@@ -148,27 +148,31 @@ export class Tuple {
   /** The slot for a hash, once its chain is shared with no other. */
   #ownSlot(hash: number): number {
     const index = hash & (this.#slots.length - 1);
-    if (this.#unsplit > 0) this.#split(index & (this.#slots.length / 2 - 1));
+    if (this.#unsplit > 0) this.#split(index & ((this.#slots.length >> 1) - 1));
     return index;
   }
 
   #split(low: number): void {
     const store = this.#store;
-    const half = this.#slots.length / 2;
-    const shared = this.#slots[low];
-    if (shared === 0 || shared !== this.#slots[low + half]) return;
-    const heads = [NO_FLOW, NO_FLOW];
-    const tails = [NO_FLOW, NO_FLOW];
+    const slots = this.#slots;
+    const half = slots.length >> 1;
+    const shared = slots[low];
+    if (shared === 0 || shared !== slots[low + half]) return;
+    slots[low] = slots[low + half] = 0;
+    let lowTail = NO_FLOW;
+    let highTail = NO_FLOW;
     for (let flow = shared >>> FILTER_BITS, next; flow !== NO_FLOW; flow = next) {
       next = store.next(flow);
-      const side = store.hash(flow) & half ? 1 : 0;
-      if (heads[side] === NO_FLOW) heads[side] = flow;
-      else store.setNext(tails[side], flow);
-      tails[side] = flow;
       store.setNext(flow, NO_FLOW);
+      const hash = store.hash(flow);
+      const index = low + (hash & half);
+      const tail = index === low ? lowTail : highTail;
+      if (tail === NO_FLOW) slots[index] = flow << FILTER_BITS;
+      else store.setNext(tail, flow);
+      slots[index] |= filterBit(hash);
+      if (index === low) lowTail = flow;
+      else highTail = flow;
     }
-    this.#setChain(low, heads[0]);
-    this.#setChain(low + half, heads[1]);
   }
 
   #setChain(index: number, head: number): void {
