@@ -53,6 +53,14 @@ export const switchInfo = z
     hardware: z.string().optional(),
     software: z.string().optional(),
     ports: z.array(portSummary),
+    position: z
+      .object({ x: z.number(), y: z.number() })
+      .optional()
+      .describe("From the topology file; y grows downwards"),
+    location: z
+      .object({ latitude: z.number(), longitude: z.number() })
+      .optional()
+      .describe("From the topology file"),
   })
   .meta({ id: "Switch" });
 
@@ -134,6 +142,13 @@ export const tree = z
   })
   .meta({ id: "Tree" });
 
+export const path = z
+  .object({
+    hops: z.array(hop).describe("Several leave one switch where it spreads flows over equal paths"),
+    obstacle: z.string().optional().describe("Why there is no path"),
+  })
+  .meta({ id: "Path" });
+
 export const block = z
   .object({ mac: z.string(), ...end.shape, until: time.optional() })
   .meta({ id: "Block" });
@@ -158,6 +173,7 @@ export const flow = z
     idleTimeout: z.int(),
     hardTimeout: z.int(),
     seconds: z.int().describe("Its age"),
+    milliseconds: z.int().describe("The same, more exactly"),
     ...counts,
   })
   .meta({ id: "Flow" });
@@ -255,6 +271,7 @@ export type MemberInfo = z.infer<typeof member>;
 export type GroupInfo = z.infer<typeof group>;
 export type TreeInfo = z.infer<typeof tree>;
 export type HistoryPage = z.infer<typeof historyPage>;
+export type PathInfo = z.infer<typeof path>;
 export type BlockInfo = z.infer<typeof block>;
 export type TableInfo = z.infer<typeof table>;
 export type FlowInfo = z.infer<typeof flow>;

@@ -58,8 +58,25 @@ export function flowInfo(flow: Stats.FlowStats): View.FlowInfo {
     idleTimeout: flow.idleTimeout,
     hardTimeout: flow.hardTimeout,
     seconds: flow.durationSec,
+    milliseconds: 1000 * flow.durationSec + Math.floor(flow.durationNsec / 1e6),
     ...countsOf(flow),
   };
+}
+
+/** A job: the flows that have each word of `search` somewhere in their text, in either case. */
+export function* withWords(
+  flows: readonly Stats.FlowStats[],
+  search: string,
+): Generator<void, Stats.FlowStats[]> {
+  const words = search.toLowerCase().split(/[\s,]+/);
+  const found = [];
+  for (const flow of flows) {
+    const { table, priority, cookie, match, actions } = flowInfo(flow);
+    const line = `table=${table} priority=${priority} cookie=${cookie} ${match} actions=${actions}`;
+    if (words.every((word) => line.toLowerCase().includes(word))) found.push(flow);
+    yield;
+  }
+  return found;
 }
 
 export function groupInfo(group: Group, stats?: Stats.GroupStats): View.SwitchGroupInfo {

@@ -12,6 +12,15 @@ export function* switchInfos(
   instance: Instance,
   dpids: bigint[] = instance.dpids(),
 ): Iterable<SwitchInfo> {
+  const inFile = instance.options.topology?.switches ?? [];
+  const drawings = new Map(inFile.map((it) => [formatDpid(it.dpid), it]));
+  for (const info of switchStates(instance, dpids)) {
+    const { position, location } = drawings.get(info.dpid) ?? {};
+    yield { ...info, position, location };
+  }
+}
+
+function* switchStates(instance: Instance, dpids: bigint[]): Iterable<SwitchInfo> {
   const { fabric, runtime } = instance;
   const { switches, refused } = runtime.connections;
   const nodes = dpids.flatMap((dpid) => fabric?.network.graph.nodes.get(dpid) ?? []);

@@ -1,10 +1,11 @@
 import type { JSX } from "preact";
 import { useEffect } from "preact/hooks";
-import type { TreeInfo } from "../api/schemas.js";
+import type { PathInfo, TreeInfo } from "../api/schemas.js";
 import { Directory } from "./directory.js";
 import { Banners, Header } from "./header.js";
 import { useLive, useResource, useTheme } from "./hooks.js";
 import { NetworkMap } from "./map/network-map.js";
+import { pathQuery } from "./network.js";
 import { Details } from "./panels/details.js";
 import { select, useSelection } from "./selection.js";
 import { Timeline } from "./timeline.js";
@@ -16,9 +17,11 @@ export function App(): JSX.Element {
   const [theme, toggleTheme] = useTheme();
   const group = selection?.kind === "group" ? selection.id : undefined;
   const trees = useResource<TreeInfo[]>(group && `trees?group=${group}`, live.network).data;
+  const pair = selection?.kind === "path" ? selection.id : undefined;
+  const path = useResource<PathInfo>(pair && pathQuery(pair), live.network);
   useEffect(() => addEventListener("keydown", onShortcut), []);
 
-  const view = { ...live, selection, trees };
+  const view = { ...live, selection, trees, path };
   return (
     <>
       <Header status={live.status} theme={theme} toggleTheme={toggleTheme} />

@@ -11,6 +11,17 @@ const SHORTEST_REST_MS = 100;
 const LONGEST_REST_MS = 5_000;
 const NOTICES_KEPT = 10_000;
 
+/** How far back the charts reach. */
+export const HISTORY_MS = 5 * 60_000;
+
+export interface Reading {
+  time: number;
+  /** The bits a second that each port sent, by `portId`. */
+  sent: ReadonlyMap<string, number>;
+  /** The id of the latest notice by then. */
+  lastNotice: number;
+}
+
 export interface Live {
   status: "connecting" | "live" | "standby" | "disconnected" | "locked";
   network: Network;
@@ -18,7 +29,8 @@ export interface Live {
   readAt?: number;
   health?: Health;
   load: Load;
-  /** Oldest first. */
+  /** These two have the oldest first. */
+  history: readonly Reading[];
   notices: readonly NoticeView[];
 }
 
@@ -26,6 +38,7 @@ export const NOTHING_YET: Live = {
   status: "connecting",
   network: NO_NETWORK,
   load: new Map(),
+  history: [],
   notices: [],
 };
 
@@ -79,9 +92,17 @@ export class Feed {
     if (notices.length > 0) {
       this.#update({ notices: [...this.#live.notices, ...notices].slice(-NOTICES_KEPT) });
     }
-    if (load) this.#update({ load: new Map(load.map((port) => [portId(port), port])) });
+    if (load) this.#record(new Map(load.map((port) => [portId(port), port])));
     const stale = Date.now() - (this.#live.readAt ?? 0) > STALE_MS;
     if (stale || named("change").length > 0) this.#outdated = true;
+  }
+
+  #record(load: Load): void {
+    const time = Date.now();
+    const sent = new Map([...load].map(([id, port]) => [id, port.txBitsPerSecond]));
+    const lastNotice = this.#live.notices.at(-1)?.id ?? 0;
+    const kept = this.#live.history.filter((reading) => reading.time > time - HISTORY_MS);
+    this.#update({ load, history: [...kept, { time, sent, lastNotice }] });
   }
 
   /** It rests for as long as a reading took, so a large, busy network is not read without pause. */

@@ -37,6 +37,17 @@ export function hostsWithId({ hosts }: Network, id: string): Api.HostInfo[] {
   return exact.length > 0 ? exact : hosts.filter(({ mac }) => mac === id);
 }
 
+export function endsOfPath(network: Network, id: string): (Api.HostInfo | undefined)[] {
+  return id.split("-").map((end) => hostsWithId(network, end).at(0));
+}
+
+/** The request for a path's hops. */
+export function pathQuery(id: string): string {
+  const [from, to = ""] = id.split("-");
+  const vlan = from.split(".").at(1);
+  return `path?from=${macOf(from)}&to=${macOf(to)}${vlan ? `&vlan=${vlan}` : ""}`;
+}
+
 /** A blocked port, and the port that it is joined to. They are the same if the loop lies behind it. */
 export interface Loop {
   blocked: Api.End;

@@ -1,9 +1,9 @@
 /** What is chosen lives in the address, so that it can be bookmarked, shared and gone back from. */
 import { useEffect, useState } from "preact/hooks";
 
-const KINDS = ["group", "switch", "link", "host"] as const;
+const KINDS = ["group", "switch", "link", "host", "path"] as const;
 
-/** The id is a group's address, a dpid, a `linkId` or a `hostId`. */
+/** The id is a group's address, a dpid, a `linkId`, a `hostId`, or two of those with "-" between. */
 export interface Selection {
   kind: (typeof KINDS)[number];
   id: string;

@@ -5,6 +5,7 @@ import { routes } from "../../controller/api/routes/index.js";
 import { simpleSwitch } from "../../controller/apps/simple-switch.js";
 import { keepHistory } from "../../controller/fabric/keep-history.js";
 import { linkViews, switchViews } from "../../controller/fabric/views.js";
+import { loadTopology } from "../../src/topology/index.js";
 import { scratchFolder } from "../support/scratch.js";
 import { ask, ServedNetwork } from "../support/served-network.js";
 import { plainFrame, Simulator } from "../support/simulator.js";
@@ -55,7 +56,47 @@ describe("the network", () => {
   });
 });
 
+test.each(["proactive", "reactive"])(
+  "a %s path has the links that frames take",
+  async (routing) => {
+    const api = await ServedNetwork.start(
+      await Simulator.start("fat-tree:4", {
+        settings: { routing, topology: loadTopology("fat-tree:4") },
+      }),
+    );
+    const { net } = api;
+    const sent = async (end) =>
+      (await api.json(`switches/${end.switch}/ports`)).find(({ port }) => port === end.port).tx
+        .packets;
+    for (const [to, links] of [
+      ["h2", 0],
+      ["h4", 2],
+      ["h9", 4],
+      ["h16", 4],
+    ]) {
+      net.unicast("h1", to);
+      const { hops } = await api.json(`path?from=h1&to=${to}`);
+      expect(hops).toHaveLength(routing === "reactive" ? links : { 0: 0, 2: 4, 4: 12 }[links]);
+      const total = async () =>
+        (await Promise.all(hops.map(({ from }) => sent(from)))).reduce((a, b) => a + b, 0);
+      const before = await total();
+      for (let n = 0; n < 200; n++) net.unicast("h1", to);
+      expect((await total()) - before).toBeGreaterThanOrEqual(200 * links);
+    }
+    expect((await api.ask("path?from=h1&to=nobody")).status).toBe(404);
+  },
+);
+
 describe("a switch's tables", () => {
+  test("are searched for words in a flow's match, actions or numbers", async () => {
+    const api = await ServedNetwork.start("ring:4");
+    const { items } = await api.json("switches/s1/flows");
+    const wanted = items.filter((it) => it.table === 3 && it.actions.includes("goto_table:4"));
+    const found = await api.json("switches/s1/flows?search=GOTO_table:4+table=3");
+    expect(found.total).toBe(wanted.length);
+    expect(wanted.length).toBeGreaterThan(0);
+  });
+
   test("come with counters that follow the traffic", async () => {
     const api = await ServedNetwork.start("ring:4");
     api.net.join("h2", GROUP);
@@ -184,7 +225,10 @@ test("the OpenAPI description has every route, and every key of every answer", a
     if (method !== "GET" || typeof returns === "string") continue;
     const { schema } = responses[200].content["application/json"];
     const local = JSON.stringify({ ...schema, $defs }).replaceAll("components/schemas", "$defs");
-    const { json } = await api.ask(path.replace("{switch}", "s1"), { step: 50 });
+    const request = path
+      .replace("{switch}", "s1")
+      .replace(/path$/, "path?from=10.0.0.1&to=10.0.0.3");
+    const { json } = await api.ask(request, { step: 50 });
     expect(z.fromJSONSchema(JSON.parse(local)).safeParse(json).error, path).toBeUndefined();
     // Parsing strips whatever is not described.
     expect(returns.parse(json), path).toEqual(json);

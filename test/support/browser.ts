@@ -65,3 +65,42 @@ export function switchBoxes(page: Page) {
     }));
   });
 }
+
+/** What hides what on the map, as Cytoscape has drawn it, and how much of the canvas the map spans. */
+export function mapFaults(page: Page) {
+  return page.evaluate(() => {
+    const { cy } = document.getElementById("canvas")._cyreg;
+    const boxes = cy.$("node.switch, node.note").map((node) => {
+      const isNote = node.hasClass("note");
+      const box = node.boundingBox({
+        includeNodes: !isNote,
+        includeLabels: isNote,
+        includeOverlays: false,
+      });
+      // Cytoscape pads a label's box.
+      const pad = isNote ? 3 : 1;
+      return { node, x1: box.x1 + pad, x2: box.x2 - pad, y1: box.y1 + pad, y2: box.y2 - pad };
+    });
+    const hidden = new Set();
+    boxes.forEach((a, n) => {
+      const label = a.node.data("label");
+      for (const b of boxes.slice(n + 1)) {
+        if (a.x1 < b.x2 && b.x1 < a.x2 && a.y1 < b.y2 && b.y1 < a.y2)
+          hidden.add(`${label} on ${b.node.data("label")}`);
+      }
+      for (const edge of cy.edges().not(a.node.connectedEdges()).toArray()) {
+        const [from, to] = [edge.source().position(), edge.target().position()];
+        for (let share = 0; share < 1; share += 0.005) {
+          const [x, y] = [from.x + share * (to.x - from.x), from.y + share * (to.y - from.y)];
+          if (a.x1 < x && x < a.x2 && a.y1 < y && y < a.y2) hidden.add(`${label} on ${edge.id()}`);
+        }
+      }
+    });
+    const { w, h } = cy.nodes().renderedBoundingBox();
+    return {
+      hidden: [...hidden],
+      fill: Math.min(w / cy.width(), h / cy.height()),
+      zoom: cy.zoom(),
+    };
+  });
+}

@@ -2,10 +2,13 @@
 import { expect, onTestFinished, test } from "vitest";
 import { Lab } from "../../lab/lab.js";
 import { readTopology } from "../../src/topology/file.js";
-import { drawn, expectDrawn, sharedBrowser, switchBoxes } from "../support/browser.js";
+import { loadTopology } from "../../src/topology/index.js";
+import { drawn, expectDrawn, mapFaults, sharedBrowser, switchBoxes } from "../support/browser.js";
 import { describeWith, testWith } from "../support/requirements.js";
 import { scratchFolder } from "../support/scratch.js";
 import { HOSTILE, makeHostile, ServedNetwork } from "../support/served-network.js";
+import { MulticastNetwork } from "../multicast/network.js";
+import { irregular } from "./irregular.js";
 
 const GROUP = "239.1.1.1";
 const tokenFile = scratchFolder().write("token", "sesame");
@@ -56,7 +59,7 @@ describeWith(["chromium"], "the dashboard", () => {
       await expectDrawn(page, "edge[kind]").toEqual(["s1-s2", "s1-s4", "s2-s3", "s3-s4"]);
       const places = await switchBoxes(page);
 
-      await lab.host("h1").stream(GROUP, { rate: 100 });
+      await lab.host("h1").stream(GROUP, { rate: 100, size: 1_000 });
       await lab.host("h2").join(GROUP);
       await lab.host("h4").join("239.2.2.2");
       await expectDrawn(page, "edge[kind][label $= 'bit/s']").toContain("s1-s2");
@@ -67,7 +70,16 @@ describeWith(["chromium"], "the dashboard", () => {
       expect(await drawn(page, "edge.bypass")).toEqual(["s1-s4", "s2-s3", "s3-s4"]);
       await region(page, "Details").getByText("s1 → s4 → s3 → s2").waitFor();
 
+      // 100 datagrams a second, each in a frame of 1,042 bytes.
+      const arriving = region(page, "Details").getByText("Arrives at s2").locator("..");
+      await arriving.getByText(/^(7[5-9]|8\d|9[01])\d kbit/).waitFor();
+
       await lab.setLink("s1", "s2", "down");
+      await page.locator(".chart line").first().waitFor({ state: "attached" });
+      await page
+        .locator(".chart figcaption")
+        .getByText(/link s1:2-s2:2 failed/)
+        .waitFor();
       await expectDrawn(page, "edge.tree").toEqual(["s1-s4", "s2-s3", "s3-s4"]);
       await expectDrawn(page, "edge.failed").toEqual(["s1-s2"]);
       await expectDrawn(page, "edge.bypass").toEqual([]);
@@ -91,7 +103,15 @@ describeWith(["chromium"], "the dashboard", () => {
         .waitFor();
       await page.getByRole("tab", { name: "Flows" }).click();
       await page.getByLabel("Table").selectOption("8");
-      await details.getByText(`nw_dst=${GROUP}`).waitFor();
+      await details.getByText(`nw_dst=${GROUP}`).first().waitFor();
+      await page.getByLabel("Table").selectOption("");
+      await page.getByLabel("Filter flows").fill(`IP ${GROUP}`);
+      const rules = () => details.locator(".rule").allTextContents();
+      await expect
+        .poll(async () => [...new Set((await rules()).map((it) => it.includes(GROUP)))], {
+          timeout: 45_000,
+        })
+        .toEqual([true]);
       await page.getByRole("tab", { name: "Groups" }).click();
       await details.getByText("fast failover").first().waitFor();
 
@@ -148,6 +168,51 @@ describeWith(["chromium"], "the dashboard", () => {
       await expectDrawn(page, "edge.loop").toEqual([]);
     },
   );
+
+  test.each([
+    ["a ring", loadTopology("ring:8")],
+    ["a fat tree", loadTopology("fat-tree:4")],
+    ["a backbone with coordinates", irregular(24, true)],
+    ["one without", irregular(30, false)],
+  ])("fills the canvas with %s, and no label hides anything", async (_, topology) => {
+    const net = await MulticastNetwork.start(topology, {}, { topology });
+    for (const name of ["h3", "h6", "h8"]) net.join(name, GROUP);
+    const page = await open((await running(net)).url);
+    const sender = setInterval(() => net.cast("h1", GROUP, {}, 0), 5);
+    onTestFinished(() => clearInterval(sender));
+    await expectDrawn(page, ".rate").not.toEqual([]);
+    for (const address of [`#group=${GROUP}`, "#switch=0000000000000002"]) {
+      await page.evaluate((hash) => (location.hash = hash), address);
+      await expectDrawn(page, address.includes("group") ? "edge.tree" : ".port").not.toEqual([]);
+      const { hidden, fill, zoom } = await mapFaults(page);
+      expect(hidden).toEqual([]);
+      expect(fill).toBeGreaterThan(0.75);
+      expect(zoom).toBeGreaterThan(0.6);
+    }
+  });
+
+  test("numbers the ports of the chosen switch or link, and shows the path between two hosts", async () => {
+    const topology = loadTopology("ring:4");
+    const { url, net } = await running(await MulticastNetwork.start(topology, {}, { topology }));
+    const page = await open(url);
+    await entry(page, "s2").click();
+    await expectDrawn(page, ".port").toEqual(["1", "2", "3"]);
+    await entry(page, "s2:3 – s3:2").click();
+    await expectDrawn(page, ".port").toEqual(["2", "3"]);
+    await page
+      .locator(".chart figcaption")
+      .getByText(/^From s2:3 .*bit/)
+      .waitFor();
+
+    await entry(page, "h1").click();
+    await page.getByLabel("Show the path to").selectOption({ label: "h3" });
+    await expectDrawn(page, "edge.tree").toEqual(["s1-s2", "s1-s4", "s2-s3", "s3-s4"]);
+    net.cable("s1", "s2").set(false);
+    await expectDrawn(page, "edge.tree").toEqual(["s1-s4", "s3-s4"]);
+    net.cable("s1", "s4").set(false);
+    await page.getByText("There is no path").waitFor();
+    await expectDrawn(page, "edge.tree").toEqual([]);
+  });
 
   test("can be worked by keyboard alone, and has two themes", async () => {
     const { url, net } = await running("ring:4");

@@ -5,11 +5,13 @@ import { activityRoutes } from "./activity.js";
 import { monitoringRoutes } from "./monitoring.js";
 import { multicastRoutes } from "./multicast.js";
 import { networkRoutes } from "./network.js";
+import { pathRoute } from "./path.js";
 import { settingsRoutes } from "./settings.js";
 import { statisticsRoutes } from "./statistics.js";
 
 export const routes: readonly Route[] = [
   ...networkRoutes,
+  pathRoute,
   ...multicastRoutes,
   ...statisticsRoutes,
   ...settingsRoutes,

@@ -6,11 +6,19 @@ import * as schema from "../schemas.js";
 import { flowQuery } from "../../../src/openflow/builders.js";
 import { ALL_TABLES, GroupId, MeterId, PortNumber } from "../../../src/openflow/constants.js";
 import { parseMatch } from "../../../src/openflow/text/index.js";
+import { runInSlices } from "../../../src/time/slices.js";
 import { HttpError } from "../http-error.js";
 import { MAX_FLOWS_READ } from "../limits.js";
 import { findSession } from "../lookup.js";
 import { route } from "../route.js";
-import { countedPorts, flowInfo, groupInfo, meterInfo, tablesInUse } from "../statistics-views.js";
+import {
+  countedPorts,
+  flowInfo,
+  groupInfo,
+  meterInfo,
+  tablesInUse,
+  withWords,
+} from "../statistics-views.js";
 import { portInfos, switchInfo } from "../views.js";
 
 const params = { switch: input.switchName };
@@ -67,6 +75,9 @@ export const statisticsRoutes = [
           "Only flows that are at least this specific, in ovs-ofctl's syntax",
         )
         .optional(),
+      search: input
+        .written(scalar.text, "Only flows whose text has each of these words")
+        .optional(),
       ...input.paging,
     },
     returns: schema.pageOf(schema.flow),
@@ -80,7 +91,10 @@ export const statisticsRoutes = [
         throw new HttpError(422, `${flowCount} flows are too many to read: ${cure}`);
       }
       const flows = await api.reader.read(sw, "flowStats", query);
-      const sorted = flows.toSorted((a, b) => a.tableId - b.tableId || b.priority - a.priority);
+      const found = request.search
+        ? await runInSlices(api.clock, withWords(flows, request.search))
+        : flows;
+      const sorted = found.toSorted((a, b) => a.tableId - b.tableId || b.priority - a.priority);
       return page(sorted, request, flowInfo);
     },
   }),

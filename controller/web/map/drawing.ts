@@ -1,14 +1,16 @@
 import cytoscape from "cytoscape";
 import { linkId, NO_NETWORK, type Network } from "../network.js";
 import { select, type Selection } from "../selection.js";
-import { fanOut } from "./fans.js";
+import { Obstacles } from "./boxes.js";
+import { fanOut, HOST_SIZE } from "./fans.js";
 import { boundsOf, type Point } from "./graph.js";
 import { layOut } from "./layout.js";
 import { lookOf } from "./look.js";
+import { boxOf, linesOf, Notes } from "./notes.js";
 import type { Item, Scene } from "./scene.js";
 
 /** Room at each side for hosts. A crowd of switches, drawn without most of them, gets half. */
-const MARGIN = 78;
+const MARGIN = 64;
 const CROWD = 60;
 /** A narrower map is laid out at this width, and then shrunk. */
 const LEAST_WIDTH = 680;
@@ -18,6 +20,7 @@ const LARGEST_FIT = 1.2;
 /** The map on its canvas. It changes only what differs, so nothing moves without a reason. */
 export class Drawing {
   readonly #cy: cytoscape.Core;
+  readonly #notes: Notes;
   #network = NO_NETWORK;
   #scene: Scene = { switches: [], hosts: new Map(), edges: [] };
   /** The switches and links that the layout was made for. */
@@ -28,6 +31,7 @@ export class Drawing {
   constructor(private readonly container: HTMLElement) {
     const options = { minZoom: 0.1, maxZoom: 3, autounselectify: true, boxSelectionEnabled: false };
     const cy = (this.#cy = cytoscape({ container, ...options }));
+    this.#notes = new Notes(cy);
     cy.on("tap", ({ target }) => {
       const { kind, id } = (target as cytoscape.Singular).data() as Partial<Selection>;
       if (target === cy) select(undefined);
@@ -49,8 +53,14 @@ export class Drawing {
     [this.#network, this.#scene] = [network, scene];
     const items = [...scene.switches, ...[...scene.hosts.values()].flat(), ...scene.edges];
     const ids = new Set(items.map(({ data }) => data.id));
-    const gone = this.#cy.elements().filter((element) => !ids.has(element.id()));
+    const gone = this.#cy
+      .elements()
+      .not(".note")
+      .filter((element) => !ids.has(element.id()));
     const fresh = items.filter(({ data }) => !this.#cy.hasElementWithId(data.id));
+    const renamed = items.some(
+      ({ data }) => data.width && this.#cy.getElementById(data.id).data("label") !== data.label,
+    );
     this.#cy.batch(() => {
       gone.remove();
       for (const item of items) this.#update(item);
@@ -59,7 +69,8 @@ export class Drawing {
       fresh.some(({ data }) => data.kind === "switch") ||
       network.links.some(({ a, b }) => !this.#arranged.has(linkId(a, b)));
     if (grew) this.#layOut();
-    if (grew || fresh.length + gone.length > 0) this.#placeHosts();
+    if (grew || renamed || fresh.length + gone.length > 0) this.#placeHosts();
+    else this.#notes.show(scene, false);
     if (!this.#steered && (grew || this.#overflows())) this.#fit();
   }
 
@@ -89,7 +100,7 @@ export class Drawing {
     const element = this.#cy.getElementById(data.id);
     if (element.empty()) return void this.#cy.add({ data: { ...data }, classes });
     if (element.data("label") !== data.label) element.data({ ...data });
-    element.classes(element.hasClass("above") ? [...classes, "above"] : classes);
+    element.classes(classes);
   }
 
   #layOut(): void {
@@ -98,35 +109,35 @@ export class Drawing {
     const margin = switches.length > CROWD ? MARGIN / 2 : MARGIN;
     const width = Math.max(cy.width(), LEAST_WIDTH);
     const space = { width: width - 2 * margin, height: cy.height() - 2 * margin };
-    const cell = { width: widest(this.#scene.switches) + 6, height: 36 };
-    const points = layOut(this.#network, space, cell);
+    const widths = new Map(this.#scene.switches.map(({ data }) => [data.id, data.width ?? 0]));
+    const points = layOut(this.#network, space, widths);
     cy.nodes(".switch").positions((node) => points.get(node.id()) ?? node.position());
     this.#arranged = new Set(links.map(({ a, b }) => linkId(a, b)));
   }
 
   #placeHosts(): void {
     const cy = this.#cy;
-    const points = cy.nodes(".switch").map((node) => node.position());
-    const lines = cy
-      .edges("[kind]")
-      .map((edge) => [edge.source().position(), edge.target().position()] as const);
-    const outwards = outwardsFrom(points);
+    const obstacles = new Obstacles(
+      cy.nodes(".switch").map(boxOf),
+      cy.edges().not(".cable").map(linesOf).flat(),
+    );
+    const outwards = outwardsFrom(obstacles.boxes);
     cy.batch(() => {
       for (const [dpid, hosts] of this.#scene.hosts) {
-        const centre = cy.getElementById(dpid).position();
+        const centre = boxOf(cy.getElementById(dpid));
         const wishes = { spacing: widest(hosts), preferred: outwards(centre) };
-        const fan = fanOut(centre, hosts.length, wishes, { points, lines });
-        points.push(...fan);
-        hosts.forEach(({ data }, n) => {
-          const node = cy.getElementById(data.id).position(fan[n]);
-          node.toggleClass("above", fan[n].y < centre.y - 10).ungrabify();
+        fanOut(centre, hosts.length, wishes, obstacles).forEach((point, n) => {
+          cy.getElementById(hosts[n].data.id).position(point).ungrabify();
+          obstacles.boxes.push({ ...point, ...HOST_SIZE });
+          obstacles.lines.push([centre, point]);
         });
       }
     });
+    this.#notes.show(this.#scene, true);
   }
 
   #overflows(): boolean {
-    const { x1, y1, x2, y2 } = this.#cy.nodes().renderedBoundingBox();
+    const { x1, y1, x2, y2 } = this.#cy.nodes().not(".port, .rate").renderedBoundingBox();
     return x1 < 0 || y1 < 0 || x2 > this.#cy.width() || y2 > this.#cy.height();
   }
 

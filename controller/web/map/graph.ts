@@ -70,10 +70,3 @@ export const distance = (a: Point, b: Point): number =>
   Math.sqrt((a.x - b.x) ** 2 + (a.y - b.y) ** 2);
 
 export type Line = readonly [Point, Point];
-
-export function nearestOn([a, b]: Line, point: Point): Point {
-  const [dx, dy] = [b.x - a.x, b.y - a.y];
-  const along = ((point.x - a.x) * dx + (point.y - a.y) * dy) / (dx * dx + dy * dy || 1);
-  const share = Math.min(1, Math.max(0, along));
-  return { x: a.x + share * dx, y: a.y + share * dy };
-}

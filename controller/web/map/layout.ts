@@ -1,13 +1,18 @@
 /** Where each switch goes, in pixels. The same network in the same space is always drawn alike. */
 import type { Network } from "../network.js";
 import { boundsOf, hopsFrom, type Graph, type Point, type Size } from "./graph.js";
+import { placesInFile } from "./places.js";
 import { makeRoom } from "./room.js";
 import { asChain, asTiers, asTree } from "./shapes.js";
 import { byStress } from "./stress.js";
 
-const LONGEST_STEP = 230;
+const LONGEST_STEP = 420;
 /** How far a drawing without rows may be stretched to the shape of the page. */
-const MOST_STRETCH = 1.3;
+const MOST_STRETCH = 3;
+/** How far a row may outgrow the page, before a drawing without rows is the better one. */
+const MOST_OVERFLOW = 1.6;
+const LINK_ROOM = 18;
+const SWITCH_HEIGHT = 24;
 
 interface Part {
   dpids: string[];
@@ -15,15 +20,48 @@ interface Part {
   inRows: boolean;
 }
 
-/** `cell` is the room that each switch needs to itself. The result is by dpid. */
-export function layOut(network: Network, space: Size, cell: Size): Map<string, Point> {
-  const parts = partsOf(network);
-  if (parts.length === 0) return new Map();
+/** The widths and the result are by dpid. */
+export function layOut(
+  network: Network,
+  space: Size,
+  widths: ReadonlyMap<string, number>,
+): Map<string, Point> {
+  if (network.switches.length === 0) return new Map();
+  const { dpids, points, inRows } = asInFile(network, space) ?? byShape(network, space, widths);
+  const boxes = points.map((point, n) => ({
+    ...point,
+    width: widths.get(dpids[n]) ?? 0,
+    height: SWITCH_HEIGHT,
+  }));
+  if (!inRows) makeRoom(graphOf(dpids, network), boxes);
+  return new Map(boxes.map(({ x, y }, n) => [dpids[n], { x, y }]));
+}
+
+function asInFile(network: Network, space: Size): Part | undefined {
+  const dpids = network.switches.map(({ dpid }) => dpid);
+  const places = placesInFile(network.switches, graphOf(dpids, network));
+  if (!places) return undefined;
+  const { width, height } = boundsOf(places);
+  return {
+    dpids,
+    points: scaled(places, space.width / width, space.height / height, MOST_STRETCH),
+    inRows: false,
+  };
+}
+
+/** Fills the space, or outgrows it where a step would leave no room for a switch and its link. */
+function byShape(network: Network, space: Size, widths: ReadonlyMap<string, number>): Part {
+  const widest = Math.max(...widths.values()) + LINK_ROOM;
+  const parts = partsOf(network, Math.floor((MOST_OVERFLOW * space.width) / widest));
   const inRows = parts.every((part) => part.inRows);
-  const points = scaled(sideBySide(parts), space, cell, inRows ? Infinity : MOST_STRETCH);
-  const dpids = parts.flatMap((part) => part.dpids);
-  if (!inRows) makeRoom(graphOf(dpids, network), points, cell);
-  return new Map(dpids.map((dpid, n) => [dpid, points[n]]));
+  const places = sideBySide(parts);
+  const bounds = boundsOf(places);
+  const cell = { width: inRows ? widest : 36, height: 36 };
+  const [across, down] = (["width", "height"] as const).map((side) =>
+    Math.max(cell[side], Math.min(space[side] / bounds[side], LONGEST_STEP)),
+  );
+  const points = scaled(places, across, down, inRows ? Infinity : MOST_STRETCH);
+  return { dpids: parts.flatMap((part) => part.dpids), points, inRows };
 }
 
 function graphOf(dpids: readonly string[], { links }: Network): Graph {
@@ -39,7 +77,7 @@ function graphOf(dpids: readonly string[], { links }: Network): Graph {
 }
 
 /** Failed links count, so a cut moves nothing. */
-function partsOf(network: Network): Part[] {
+function partsOf(network: Network, longestRow: number): Part[] {
   const { switches } = network;
   const all = switches.map(({ dpid }) => dpid);
   const whole = graphOf(all, network);
@@ -54,7 +92,10 @@ function partsOf(network: Network): Part[] {
     const withHosts = nodes.flatMap((node, index) =>
       switches[node].ports.some(({ role }) => role === "edge" || role === "probing") ? index : [],
     );
-    const rows = asChain(graph) ?? asTree(graph) ?? asTiers(graph, withHosts);
+    const tiers = asTree(graph) ?? asTiers(graph, withHosts);
+    const rows =
+      asChain(graph, longestRow) ??
+      (tiers && boundsOf(tiers).width <= longestRow ? tiers : undefined);
     parts.push({ dpids, points: rows ?? byStress(graph), inRows: rows !== undefined });
   }
   return parts;
@@ -75,12 +116,7 @@ function sideBySide(parts: readonly Part[]): Point[] {
   });
 }
 
-/** Fills the space, or outgrows it where a step would leave no room for a switch. */
-function scaled(points: readonly Point[], space: Size, cell: Size, stretch: number): Point[] {
-  const bounds = boundsOf(points);
-  const [across, down] = (["width", "height"] as const).map((side) =>
-    Math.max(cell[side], Math.min(space[side] / bounds[side], LONGEST_STEP)),
-  );
+function scaled(points: readonly Point[], across: number, down: number, stretch: number): Point[] {
   const most = stretch * Math.min(across, down);
   return points.map(({ x, y }) => ({ x: x * Math.min(across, most), y: y * Math.min(down, most) }));
 }

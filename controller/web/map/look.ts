@@ -13,7 +13,7 @@ function paletteOf(element: HTMLElement): Palette {
 
 export function lookOf(element: HTMLElement): StylesheetJson {
   const colour = paletteOf(element);
-  const text = { label: "data(label)", "font-family": getComputedStyle(element).fontFamily };
+  const text = { "font-family": getComputedStyle(element).fontFamily };
   const rules = {
     "node, edge": { ...text, "overlay-opacity": 0 },
     ...nodeRules(colour),
@@ -30,8 +30,6 @@ function nodeRules(colour: Palette): Record<string, Css.Node> {
   });
   const filled = (name: string, size: number): Css.Node => ({
     "background-color": colour(name),
-    color: colour("ink"),
-    "font-weight": 600,
     width: size,
     height: size,
   });
@@ -45,20 +43,24 @@ function nodeRules(colour: Palette): Record<string, Css.Node> {
       color: colour("ink"),
       "font-size": 12,
       "font-weight": 600,
+      label: "data(label)",
       "text-valign": "center",
     },
-    "node.host": {
-      ...filled("node-edge", 11),
+    "node.host": filled("node-edge", 11),
+    "node.note": {
+      label: "data(label)",
+      width: "data(width)",
+      height: "data(height)",
+      events: "no",
+      "background-opacity": 0,
       color: colour("quiet"),
-      "font-weight": 400,
       "font-size": 11,
-      "text-valign": "bottom",
-      "text-margin-y": 3,
+      "text-valign": "center",
       "text-wrap": "wrap",
-      "text-outline-color": colour("canvas"),
-      "text-outline-width": 2,
     },
-    "node.host.above": { "text-valign": "top", "text-margin-y": -3 },
+    "node.note.strong": { color: colour("ink"), "font-weight": 600 },
+    "node.note.port": { color: colour("accent"), "font-weight": 600 },
+    "node.note.warning": { color: colour("bad") },
     "node.switch.dim": { "border-color": colour("wire"), color: colour("quiet") },
     "node.host.dim": { "background-color": colour("wire") },
     "node.switch.tree": outlined("good", "good-wash"),
@@ -88,19 +90,13 @@ function edgeRules(colour: Palette): Record<string, Css.Edge> {
       "curve-style": "bezier",
       "control-point-step-size": 24,
       "arrow-scale": 0.9,
-      color: colour("quiet"),
-      "font-size": 10.5,
-      "text-background-color": colour("canvas"),
-      "text-background-opacity": 1,
-      "text-background-padding": "3px",
-      "text-background-shape": "roundrectangle",
     },
     "edge.load0": line("accent", 1.75, 1),
     "edge.load1": line("accent", 3, 1),
     "edge.load2": line("accent", 4.5, 1),
     "edge.load3": line("accent", 6.5, 1),
     "edge.damped": { ...line("warn", 2, 2), "line-style": "dotted" },
-    "edge.dim": { ...line("wire", 1.25, 0), "text-opacity": 0 },
+    "edge.dim": line("wire", 1.25, 0),
     "edge.bypass": { ...line("warn", 1.75, 2), ...dashed },
     "edge.tree": line("good", 3.5, 3),
     "edge.forwards": { "target-arrow-shape": "triangle" },
@@ -109,16 +105,15 @@ function edgeRules(colour: Palette): Record<string, Css.Edge> {
     "edge.source": line("source", 2.5, 3),
     "edge.chosen": line("accent", 4, 4),
     "edge.failed, edge.cutOff": { ...line("bad", 2, 5), ...dashed, "line-dash-pattern": [3, 4] },
-    "edge.failed": { color: colour("bad"), "font-size": 15, "font-weight": 700, "text-opacity": 1 },
+    "edge.failed": { label: "✕", color: colour("bad"), "font-size": 15, "font-weight": 700 },
     "edge.loop": {
       ...line("bad", 2, 5),
       ...dashed,
       "curve-style": "unbundled-bezier",
       "control-point-distances": 70,
       "source-arrow-shape": "tee",
-      color: colour("bad"),
     },
     // Both ends are on one switch.
-    "edge.loop:loop": { "loop-direction": "0deg", "loop-sweep": "-60deg", "text-margin-y": -12 },
+    "edge.loop:loop": { "loop-direction": "0deg", "loop-sweep": "-60deg" },
   };
 }

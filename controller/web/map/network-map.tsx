@@ -12,6 +12,11 @@ const ROOMY = { switches: 30, hosts: 64 };
 const ZOOM_STEP = 1.3;
 const PAN_STEP = 60;
 
+const MARKS: Partial<Record<string, string[]>> = {
+  group: ["source", "member", "tree", "bypass"],
+  path: ["source", "destination", "path"],
+};
+
 const KEYS: Partial<Record<string, (drawing: Drawing) => void>> = {
   "+": (drawing) => drawing.zoomBy(ZOOM_STEP),
   "=": (drawing) => drawing.zoomBy(ZOOM_STEP),
@@ -24,7 +29,7 @@ const KEYS: Partial<Record<string, (drawing: Drawing) => void>> = {
 };
 
 export function NetworkMap(view: View & { theme: Theme }): JSX.Element {
-  const { network, load, selection, trees, theme } = view;
+  const { network, load, selection, trees, path, theme } = view;
   const { switches, links, hosts } = network;
   const canvas = useRef<HTMLDivElement>(null);
   const drawing = useRef<Drawing>();
@@ -37,7 +42,7 @@ export function NetworkMap(view: View & { theme: Theme }): JSX.Element {
   }, [theme]);
   useLayoutEffect(() => {
     drawing.current?.show(network, sceneOf(view, withHosts));
-  }, [network, load, selection, trees, withHosts]);
+  }, [network, load, selection, trees, path.data, path.error, withHosts]);
 
   const press = (key: string): void => drawing.current && KEYS[key]?.(drawing.current);
   const onKeyDown = (event: KeyboardEvent): void => {
@@ -58,7 +63,7 @@ export function NetworkMap(view: View & { theme: Theme }): JSX.Element {
       />
       {switches.length === 0 && <Vacancy status={view.status} />}
       <footer>
-        <Legend ofGroup={selection?.kind === "group"} />
+        <Legend marks={MARKS[selection?.kind ?? ""] ?? ["idle", "loaded"]} />
         <button type="button" aria-pressed={withHosts} onClick={() => setHostsWanted(!withHosts)}>
           Hosts
         </button>
@@ -76,8 +81,7 @@ export function NetworkMap(view: View & { theme: Theme }): JSX.Element {
   );
 }
 
-function Legend({ ofGroup }: { ofGroup: boolean }): JSX.Element {
-  const marks = ofGroup ? ["source", "member", "tree", "bypass"] : ["idle", "loaded"];
+function Legend({ marks }: { marks: string[] }): JSX.Element {
   return (
     <ul class="legend" aria-label="Legend">
       {[...marks, "failed"].map((mark) => (

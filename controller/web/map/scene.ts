@@ -3,15 +3,16 @@ import { portLabel, rate } from "../format.js";
 import { linkId, loopsOf, macOf, portId, trafficAt, type Loop } from "../network.js";
 import type { Selection } from "../selection.js";
 import type { View } from "../view.js";
+import { sizeOf } from "./labels.js";
 import { attachedHost, Spotlight, type Attached } from "./spotlight.js";
 
-const LONGEST_LABEL = 16;
+const LONGEST_LABEL = 18;
 const MOST_HOSTS_DRAWN = 1_000;
 /** Probes alone make a few kbit/s, so a link below this counts as idle. */
 const IDLE_BITS_PER_SECOND = 20_000;
 /** Each of a link's four weights stands for this many times the traffic of the one before. */
 const LOAD_STEP = 25;
-const MOST_LINKS_WITH_RATES = 40;
+const MOST_LINKS_WITH_RATES = 150;
 
 export interface Item {
   data: {
@@ -24,6 +25,8 @@ export interface Item {
     target?: string;
   };
   classes: string[];
+  /** The port numbers to show at an edge's source and target. */
+  ports?: (number | undefined)[];
 }
 
 export interface Scene {
@@ -36,18 +39,12 @@ export interface Scene {
 const present = (...names: (string | false | undefined)[]): string[] =>
   names.filter((name) => typeof name === "string");
 
-function labelled(name: string): { label: string; width: number } {
-  const label = name.length > LONGEST_LABEL ? `${name.slice(0, LONGEST_LABEL - 1)}…` : name;
-  return { label, width: Math.max(30, 11 + 7 * label.length) };
-}
-
-function hostLabelled(name: string, vlan?: number): { label: string; width: number } {
-  const { label, width } = labelled(name);
-  if (vlan === undefined) return { label, width };
-  return {
-    label: `${label}\nVLAN ${vlan}`,
-    width: Math.max(width, labelled(`VLAN ${vlan}`).width),
-  };
+/** Long names often differ only at their ends, so the middle is what goes. */
+function labelled(name: string, vlan?: number): { label: string; width: number } {
+  const short =
+    name.length > LONGEST_LABEL ? `${name.slice(0, LONGEST_LABEL - 6)}…${name.slice(-5)}` : name;
+  const label = vlan === undefined ? short : `${short}\nVLAN ${vlan}`;
+  return { label, width: Math.max(30, 12 + sizeOf(label, "600 12px").width) };
 }
 
 /** A loop lies outside the fabric, so it is drawn as an arc between its two ports' switches. */
@@ -71,8 +68,9 @@ function loadClass(traffic: number): string | false {
 export function sceneOf(view: View, withHosts: boolean): Scene {
   const { network, load, selection } = view;
   const spotlight = new Spotlight(view);
-  const otherwise = selection?.kind === "group" ? ["dim"] : [];
+  const otherwise = selection?.kind === "group" || selection?.kind === "path" ? ["dim"] : [];
   const rolesOf = (id: string): Iterable<string> => spotlight.roles.get(id) ?? otherwise;
+  const isChosen = (id: string): boolean => id === selection?.id;
   const drawn = new Set(network.switches.map(({ dpid }) => dpid));
   const blocked = new Set(network.blocks.map(({ mac }) => mac));
 
@@ -84,11 +82,12 @@ export function sceneOf(view: View, withHosts: boolean): Scene {
   const edges = links.map(({ a, b, up, damped }): Item => {
     const id = linkId(a, b);
     const traffic = up ? Math.max(trafficAt(load, a), trafficAt(load, b)) : 0;
-    const hasRoom = links.length <= MOST_LINKS_WITH_RATES || id === selection?.id;
+    const hasRoom = links.length <= MOST_LINKS_WITH_RATES || isChosen(id);
     const busy = hasRoom && traffic >= IDLE_BITS_PER_SECOND ? rate(traffic) : "";
     return {
-      data: { id, kind: "link", source: a.dpid, target: b.dpid, label: up ? busy : "✕" },
+      data: { id, kind: "link", source: a.dpid, target: b.dpid, label: busy },
       classes: present(loadClass(traffic), damped && "damped", !up && "failed", ...rolesOf(id)),
+      ports: [a, b].map(({ dpid, port }) => (isChosen(id) || isChosen(dpid) ? port : undefined)),
     };
   });
   edges.push(
@@ -102,13 +101,14 @@ export function sceneOf(view: View, withHosts: boolean): Scene {
     const roles = present(blocked.has(macOf(id)) && "cutOff", ...rolesOf(id));
     const kind = id.includes("@") ? undefined : "host";
     const host: Item = {
-      data: { id, kind, ...hostLabelled(name, at.vlan) },
+      data: { id, kind, ...labelled(name, at.vlan) },
       classes: ["host", ...roles],
     };
     hosts.set(at.dpid, [...(hosts.get(at.dpid) ?? []), host]);
     edges.push({
       data: { id: `${id}>${at.dpid}`, source: id, target: at.dpid, label: "" },
       classes: present("cable", loadClass(trafficAt(load, at)), ...roles),
+      ports: [undefined, isChosen(at.dpid) || isChosen(id) ? at.port : undefined],
     });
   }
   return { switches, hosts, edges };

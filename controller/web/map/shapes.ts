@@ -10,7 +10,7 @@ const ZIGZAG = 0.17;
 const isTree = (graph: Graph): boolean => graph.flat().length === 2 * (graph.length - 1);
 
 /** A line, or a ring too large for a circle, winds to and fro. */
-export function asChain(graph: Graph): Point[] | undefined {
+export function asChain(graph: Graph, longestRow: number): Point[] | undefined {
   const isRing = !isTree(graph);
   if (graph.some((neighbours) => neighbours.length > 2)) return undefined;
   if (isRing && graph.length <= LARGEST_CIRCLE) return undefined;
@@ -18,13 +18,17 @@ export function asChain(graph: Graph): Point[] | undefined {
   while (order.length < graph.length) {
     order.push(graph[order[order.length - 1]].filter((next) => next !== order.at(-2))[0]);
   }
-  const cells = isRing ? closedWinding(graph.length) : winding(graph.length);
+  const width = Math.min(
+    Math.max(CHAIN_ROW, Math.ceil(graph.length ** 0.5)),
+    Math.ceil(longestRow * 0.7),
+  );
+  const cells = isRing ? closedWinding(graph.length) : winding(graph.length, Math.max(2, width));
   const points: Point[] = [];
   order.forEach((node, n) => (points[node] = cells[Math.floor((n * cells.length) / order.length)]));
   return points;
 }
 
-function winding(count: number, width = Math.max(CHAIN_ROW, Math.ceil(count ** 0.5))): Point[] {
+function winding(count: number, width: number): Point[] {
   return Array.from({ length: count }, (_, n) => {
     const y = Math.floor(n / width);
     return { x: y % 2 === 0 ? n % width : width - 1 - (n % width), y };

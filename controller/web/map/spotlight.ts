@@ -1,6 +1,6 @@
 /** What lights up on the map for the thing that is chosen. */
 import type { End, Hop, HostInfo } from "../../api/schemas.js";
-import { exitId, hostId, hostsWithId, linkId } from "../network.js";
+import { endsOfPath, exitId, hostId, hostsWithId, linkId } from "../network.js";
 import type { View } from "../view.js";
 
 /** Something on a port: a host by its `hostId`, or else a static member or a router. */
@@ -25,6 +25,7 @@ export class Spotlight {
     if (!selection) return;
     const { kind, id } = selection;
     if (kind === "group") this.#group(view, id);
+    else if (kind === "path") this.#path(view, id);
     else this.#cast(id, "chosen");
     const chosen = hostsWithId(network, id).map(attachedHost);
     for (const host of chosen) this.#cast(host.id, "chosen");
@@ -58,6 +59,14 @@ export class Spotlight {
         for (const detour of hop.bypass ?? []) this.#hop(detour, "bypass");
       }
     }
+  }
+
+  #path({ network, path }: View, id: string): void {
+    const [from, to] = endsOfPath(network, id);
+    const broken = path.error ?? path.data?.obstacle;
+    if (from) this.#attach(attachedHost(from), "source");
+    if (to) this.#attach(attachedHost(to), broken ? "cutOff" : "member");
+    for (const hop of broken ? [] : (path.data?.hops ?? [])) this.#hop(hop, "tree");
   }
 
   #attach(attached: Attached, role: string): void {

@@ -5,9 +5,16 @@ import { GroupPanel } from "./group.js";
 import { HostPanel } from "./host.js";
 import { LinkPanel } from "./link.js";
 import { Overview } from "./overview.js";
+import { PathPanel } from "./path.js";
 import { SwitchPanel } from "./switch.js";
 
-const PANELS = { group: GroupPanel, switch: SwitchPanel, host: HostPanel, link: LinkPanel };
+const PANELS = {
+  group: GroupPanel,
+  switch: SwitchPanel,
+  host: HostPanel,
+  link: LinkPanel,
+  path: PathPanel,
+};
 
 export function Details(view: View): JSX.Element {
   const { selection, readAt } = view;

@@ -1,11 +1,14 @@
 import type { JSX } from "preact";
 import type { MemberInfo, TreeInfo } from "../../api/schemas.js";
+import type { Live } from "../feed.js";
 import { portLabel, time } from "../format.js";
 import { exitId, hostId, linkId } from "../network.js";
 import { Bypass, Empty, LinkTo, PortLink, Table, Tag, useSome, Vlan } from "../widgets.js";
 import { Panel, type PanelProps } from "./panel.js";
+import { StreamChart } from "./stream-chart.js";
 
-export function GroupPanel({ id, network, trees }: PanelProps): JSX.Element {
+export function GroupPanel(props: PanelProps): JSX.Element {
+  const { id, network, trees } = props;
   const { members = [], routers = [] } = network.groups.find(({ group }) => group === id) ?? {};
   const [someMembers, moreMembers] = useSome(members, 100);
   const [someTrees, moreTrees] = useSome(trees ?? [], 10);
@@ -32,7 +35,7 @@ export function GroupPanel({ id, network, trees }: PanelProps): JSX.Element {
       {moreMembers}
       {trees?.length === 0 && <Empty>Nobody is sending to this group.</Empty>}
       {someTrees.map((tree) => (
-        <Tree key={`${tree.source} ${tree.vlan ?? ""}`} {...tree} />
+        <Tree key={`${tree.source} ${tree.vlan ?? ""}`} tree={tree} live={props} />
       ))}
       {moreTrees}
     </Panel>
@@ -87,7 +90,7 @@ function Exits({ exits }: TreeInfo): JSX.Element | null {
   );
 }
 
-function Tree(tree: TreeInfo): JSX.Element {
+function Tree({ tree, live }: { tree: TreeInfo; live: Live }): JSX.Element {
   const { source, host, vlan, name, entry, hops, denied, synced, faults } = tree;
   return (
     <>
@@ -110,6 +113,7 @@ function Tree(tree: TreeInfo): JSX.Element {
           {fault}.
         </p>
       ))}
+      <StreamChart tree={tree} live={live} />
       {hops.length === 0 ? (
         <Empty>The stream crosses no link.</Empty>
       ) : (

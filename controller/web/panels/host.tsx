@@ -1,6 +1,7 @@
 import type { JSX } from "preact";
-import { time } from "../format.js";
+import { byName, time } from "../format.js";
 import { hostId, hostsWithId, macOf } from "../network.js";
+import { select } from "../selection.js";
 import { Facts, LinkTo, PortLink, Tag, useChange, useSome } from "../widgets.js";
 import { Gone, Panel, type PanelProps } from "./panel.js";
 
@@ -16,6 +17,7 @@ export function HostPanel({ id, network }: PanelProps): JSX.Element {
   const [groups, more] = useSome(joined, 100);
   const place = host ?? block;
   if (!place) return <Gone kind="Host" />;
+  const peers = network.hosts.filter((it) => host && it !== host && it.vlan === host.vlan);
   const toggle = (): void =>
     block ? change("DELETE", `blocks/${mac}`) : change("POST", "blocks", { host: mac });
   return (
@@ -34,6 +36,23 @@ export function HostPanel({ id, network }: PanelProps): JSX.Element {
         {block ? "Unblock" : "Block"}
       </button>
       {remark}
+      {peers.length > 0 && (
+        <label class="inline">
+          Show the path to
+          <select
+            onChange={({ currentTarget: { value } }) =>
+              select({ kind: "path", id: `${hostId(mac, host?.vlan)}-${value}` })
+            }
+          >
+            <option value="">a host</option>
+            {peers.sort(byName).map((it) => (
+              <option key={it.mac} value={hostId(it.mac, it.vlan)}>
+                {it.name}
+              </option>
+            ))}
+          </select>
+        </label>
+      )}
       {namesakes.length > 0 && <h3>The same address in other VLANs</h3>}
       <ul class="rows">
         {namesakes.map((it) => (

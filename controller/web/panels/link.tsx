@@ -1,20 +1,20 @@
 import type { JSX } from "preact";
-import type { End } from "../../api/schemas.js";
-import { portLabel, rate } from "../format.js";
+import { portLabel } from "../format.js";
 import { linkId, portId } from "../network.js";
 import { Bypass, Facts, Tag, useChange, valueOnSubmit } from "../widgets.js";
+import { RateChart } from "./chart.js";
 import { Gone, Panel, type PanelProps } from "./panel.js";
 
-export function LinkPanel({ id, network, load }: PanelProps): JSX.Element {
+export function LinkPanel({ id, network, history, notices }: PanelProps): JSX.Element {
   const [change, remark] = useChange();
   const link = network.links.find(({ a, b }) => linkId(a, b) === id);
   if (!link) return <Gone kind="Link" />;
   const { a, b, up, cost } = link;
   const path = `links/${a.dpid}/${a.port}/cost`;
-  const sent = (from: End): string => {
-    const rates = load.get(portId(from));
-    return rates ? rate(rates.txBitsPerSecond) : "–";
-  };
+  const series = [a, b].map((from) => ({
+    name: `From ${portLabel(from)}`,
+    points: history.map(({ time, sent }) => ({ time, value: sent.get(portId(from)) })),
+  }));
   const tags = [
     <Tag tone={up ? "good" : "bad"}>{up ? "up" : "failed"}</Tag>,
     up && !link.live && <Tag tone="bad">not live</Tag>,
@@ -22,10 +22,9 @@ export function LinkPanel({ id, network, load }: PanelProps): JSX.Element {
   ];
   return (
     <Panel kind="Link" title={`${portLabel(a)} – ${portLabel(b)}`} tags={tags}>
+      <RateChart series={series} history={history} notices={notices} />
       <Facts
         of={{
-          [`From ${portLabel(a)}`]: sent(a),
-          [`From ${portLabel(b)}`]: sent(b),
           "If it fails": up ? <Bypass hops={link.bypass} /> : undefined,
           "Watched by": up ? (link.bfd ? "carrier and BFD" : "carrier and probes") : undefined,
           Broadcasts: link.onBroadcastTree ? "cross it" : "go another way",

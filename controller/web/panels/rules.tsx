@@ -79,20 +79,32 @@ function Rule({ text }: { text: string }): JSX.Element {
 
 export function Flows({ id, load, network }: PanelProps): JSX.Element {
   const [table, setTable] = useState("");
+  const [search, setSearch] = useState("");
+  const filters = Object.entries({ table, search }).filter(([, value]) => value !== "");
+  const query = filters.map(([key, value]) => `${key}=${encodeURIComponent(value)}&`).join("");
   const tables = useResource<TableInfo[]>(`switches/${id}/tables`, network).data ?? [];
   return (
     <>
-      <select aria-label="Table" onChange={(event) => setTable(event.currentTarget.value)}>
-        <option value="">All tables</option>
-        {tables.map((each) => (
-          <option key={each.table} value={each.table}>
-            {each.table} {each.name} ({plural(each.flows, "flow")})
-          </option>
-        ))}
-      </select>
+      <p class="inline">
+        <select aria-label="Table" onChange={(event) => setTable(event.currentTarget.value)}>
+          <option value="">All tables</option>
+          {tables.map((each) => (
+            <option key={each.table} value={each.table}>
+              {each.table} {each.name} ({plural(each.flows, "flow")})
+            </option>
+          ))}
+        </select>
+        <input
+          type="search"
+          class="filter"
+          aria-label="Filter flows"
+          placeholder="Filter"
+          onInput={(event) => setSearch(event.currentTarget.value.trim())}
+        />
+      </p>
       <Pages<FlowInfo>
-        key={table}
-        path={`switches/${id}/flows?${table && `table=${table}&`}`}
+        key={query}
+        path={`switches/${id}/flows?${query}`}
         revision={load}
         headings={["Table", "Match and actions"]}
         cells={(flow) => [
