@@ -16,4 +16,5 @@ export type { Network } from "./network/network.js";
 export type { ControllerOptions } from "./options.js";
 export type { Pipeline } from "./pipeline/pipeline.js";
 export type { Rules } from "./runtime/context.js";
-export { startController, type RunningController } from "./start.js";
+export { startController } from "./start-checked.js";
+export type { RunningController } from "./start.js";

@@ -1,7 +1,9 @@
 /** One running controller. There is no I/O here, so simulations use it as it is. */
+import { messageShape } from "../src/openflow/shapes.js";
 import type { Topology } from "../src/topology/topology.js";
 import type { AppContext, AppEvents } from "./apps/context.js";
-import { fabricApi, type FabricApi } from "./fabric/fabric-api.js";
+import { checkedContext, warningsTo, type UserContext } from "./fabric/checked-context.js";
+import { fabricApi } from "./fabric/fabric-api.js";
 import { Fabric } from "./fabric/preset.js";
 import type { FabricSettings } from "./fabric/settings.js";
 import { ExpectedTopology } from "./network/expected-topology.js";
@@ -13,11 +15,13 @@ export const DEFAULT_RESYNC_INTERVAL_MS = 30_000;
 const FAULTS_NAMED = 5;
 
 /** An app is called once, before any switch connects. `fabric` is there when that app runs too. */
-export type App = (context: AppContext & { readonly fabric: FabricApi | undefined }) => unknown;
+export type App = (context: UserContext) => unknown;
 
 export interface NamedApp {
   name: string;
   app: App;
+  /** What it hands over needs no checks. */
+  builtIn?: boolean;
 }
 
 export interface InstanceOptions extends Pick<
@@ -36,7 +40,7 @@ export class Instance {
   readonly runtime: Runtime;
   readonly fabric: Fabric | undefined;
 
-  constructor(options: InstanceOptions) {
+  constructor(readonly options: InstanceOptions) {
     const expected = new ExpectedTopology(options.topology);
     const runtime = (this.runtime = new Runtime({
       ...options,
@@ -44,13 +48,16 @@ export class Instance {
       switchName: (dpid) => expected.switchName(dpid),
       objection: options.fabric && objectionTo,
     }));
+    if (options.apps?.some(({ builtIn }) => !builtIn)) {
+      const warn = warningsTo(runtime.log);
+      runtime.inspectMessages((message) => messageShape(message, warn));
+    }
     const fabric = (this.fabric = options.fabric && new Fabric(runtime, options.fabric, expected));
-    for (const { name, app } of options.apps ?? []) {
+    for (const { name, app, builtIn } of options.apps ?? []) {
       const context: AppContext =
         fabric?.contextFor(name) ?? runtime.contextFor<AppEvents>({ name });
-      runtime.startApp(name, () =>
-        app({ ...context, fabric: fabric && fabricApi(fabric, context) }),
-      );
+      const whole = { ...context, fabric: fabric && fabricApi(fabric, context) };
+      runtime.startApp(name, () => app(builtIn ? whole : checkedContext(whole)));
     }
   }
 

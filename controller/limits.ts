@@ -1,7 +1,7 @@
 /** What the controller will hold. docs/limits.md says what happens past each. */
 export const MAX_CONNECTIONS = 4_096;
 export const MAX_PORTS_PER_SWITCH = 4_096;
-/** Entries in one multipart reply, however many messages carry it. */
+/** Entries, or an experimenter's bytes, in one multipart reply, however many messages carry it. */
 export const MAX_REPLY_ENTRIES = 2_000_000;
 export const MAX_HOSTS = 100_000;
 /** For a port whose MAC addresses are limited: each is a host in every VLAN that it speaks in. */

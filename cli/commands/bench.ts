@@ -1,7 +1,7 @@
 import type { Argv, CommandModule } from "yargs";
 import type { BenchFlags } from "../../bench/pipeline/command.js";
+import { one } from "../option-kinds.js";
 
-const one = { type: "string", requiresArg: true } as const;
 const number = { type: "number", requiresArg: true } as const;
 
 export const benchCommand: CommandModule<object, BenchFlags> = {

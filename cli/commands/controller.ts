@@ -1,12 +1,10 @@
 import type { CommandModule, InferredOptionTypes, Options } from "yargs";
 import { UserError } from "../../src/errors/user-error.js";
-import { collectGarbageEarly } from "../eager-jit.js";
 import { logLevelOption } from "../log-level.js";
 import { runUntilSignal } from "../run-until-signal.js";
 import { tlsOptions } from "../tls-options.js";
-
-const one = { type: "string", requiresArg: true } as const;
-const many = { type: "string", array: true, nargs: 1 } as const;
+import { collectGarbageEarly } from "../v8-flags.js";
+import { many, one } from "../option-kinds.js";
 
 // Defaults are described, not set, so that a config file can fill in whatever is left out.
 const options = {
@@ -17,7 +15,8 @@ const options = {
   },
   app: {
     ...many,
-    describe: "fabric, simple-switch, or the path of your own module (repeatable)",
+    describe:
+      "fabric, simple-switch, firewall, load-balancer, steiner-tree, or your own module's path (repeatable)",
     defaultDescription: "fabric",
   },
   routing: {

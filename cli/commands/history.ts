@@ -1,6 +1,5 @@
 import type { CommandModule, InferredOptionTypes, Options } from "yargs";
-
-const one = { type: "string", requiresArg: true } as const;
+import { one } from "../option-kinds.js";
 
 const options = {
   "state-dir": { ...one, describe: "The controller's state folder", defaultDescription: "." },

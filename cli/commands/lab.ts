@@ -1,9 +1,7 @@
 import type { Arguments, CommandModule, InferredOptionTypes, Options } from "yargs";
 import type { ControllerFlags } from "../../lab/controller-settings.js";
 import { UserError } from "../../src/errors/user-error.js";
-
-const one = { type: "string", requiresArg: true } as const;
-const many = { type: "string", array: true, nargs: 1 } as const;
+import { many, one } from "../option-kinds.js";
 
 const options = {
   switch: {
@@ -24,7 +22,10 @@ const options = {
     describe: "Run one test in place of the prompt, and exit with 0 or 1",
   },
   script: { ...one, describe: "Run a file of commands in place of the prompt" },
-  app: { ...many, describe: "For the lab's controller: fabric, simple-switch or your own module" },
+  app: {
+    ...many,
+    describe: "For the lab's controller: fabric, simple-switch, an example or your own module",
+  },
   routing: { ...one, choices: ["proactive", "reactive"], describe: "For the lab's controller" },
   "snoop-link-local": { type: "boolean", describe: "For the lab's controller" },
   "state-dir": { ...one, describe: "For the lab's controller: keep its history in this folder" },

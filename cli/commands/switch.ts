@@ -1,18 +1,16 @@
 import type { Argv, CommandModule, InferredOptionTypes, Options } from "yargs";
+import { withOverrides } from "../../src/files/overrides.js";
 import { FAST_PATH_MODES } from "../../src/openflow/fast-path.js";
 import { parseDpid } from "../../src/packet/addresses.js";
 import { FAIL_MODES } from "../../switch/agent/fail-mode.js";
 import { parseProtocols } from "../../switch/agent/protocol-names.js";
 import type { SwitchConfig } from "../../switch/config.js";
 import { parsePortSettings } from "../../switch/port-settings.js";
-import { optimiseEagerly } from "../eager-jit.js";
 import { logLevelOption } from "../log-level.js";
 import { runUntilSignal } from "../run-until-signal.js";
 import { tlsOptions } from "../tls-options.js";
-import { withOverrides } from "../../src/files/overrides.js";
-
-const one = { type: "string", requiresArg: true } as const;
-const many = { type: "string", array: true, nargs: 1 } as const;
+import { optimiseEagerly } from "../v8-flags.js";
+import { many, one } from "../option-kinds.js";
 
 // No option has a default here, or it would hide the config file's value.
 const options = {

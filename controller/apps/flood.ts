@@ -1,3 +1,4 @@
+import { merged } from "../../src/collections/merged.js";
 import { Multimap } from "../../src/collections/multimap.js";
 import type { Match } from "../../src/openflow/fields.js";
 import type { Job } from "../../src/time/slices.js";
@@ -53,8 +54,8 @@ export function flood({ on, rules, network, pipeline }: FabricContext): Flood {
     for (const link of [...old, ...tree]) if (old.has(link) !== tree.has(link)) touchAround(link);
     removedNodes.forEach(touch);
   });
-  on("bypassesChanged", (links) => {
-    for (const link of links) if (tree.has(link)) touchAround(link);
+  on("bypassesChanged", (changes) => {
+    for (const [link, nodes] of changes) if (tree.has(link)) nodes.forEach(touch);
   });
   return { uses: (link) => tree.has(link) };
 
@@ -90,15 +91,13 @@ export function flood({ on, rules, network, pipeline }: FabricContext): Flood {
       const outputs = pipeline.fanOut(node, groupId, { links: onwards, beyond });
       const flows = ways.flatMap((way) => {
         const accept = (priority: number, match: Match): FlowRule => ({
-          ...flow(
-            node.dpid,
-            Table.flood,
-            priority,
-            way ? match : { ...FROM_HOST, ...match },
-            TO_RELAY,
-            1,
-          ),
+          dpid: node.dpid,
+          tableId: Table.flood,
+          priority,
+          match: way ? match : merged(FROM_HOST, match),
+          instructions: TO_RELAY,
           cookie: COOKIE,
+          stage: 1,
           // Old and new trees together could hold a cycle, so links leave before any other joins.
           breakBeforeMake: true,
         });

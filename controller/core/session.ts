@@ -68,6 +68,8 @@ export class Session implements Switch {
   readonly ports = new Map<number, PortDescription>();
   readonly directRules = new DirectRules();
   closed = false;
+  /** Sees what apps send, and may refuse it by throwing. */
+  inspect: ((message: Message) => void) | undefined;
   readonly #requests: RequestTracker;
 
   constructor(
@@ -134,6 +136,7 @@ export class Session implements Switch {
   }
 
   send(message: Message): void {
+    this.inspect?.(message);
     this.#requests.send(message);
     this.directRules.note(message);
   }
@@ -169,6 +172,7 @@ export class Session implements Switch {
 
   read<Kind extends MultipartKind>(kind: Kind, request: Request<Kind>): Promise<Reply<Kind>> {
     return new Promise((resolve, reject) => {
+      this.inspect?.({ type: "multipartRequest", kind, more: false, body: request } as Message);
       this.ask(kind, request, (reply, error) => {
         if (reply) return resolve(reply);
         const cause = error ? `answered ${errorName(error)}` : "did not answer";
@@ -190,7 +194,7 @@ export class Session implements Switch {
       (part) => parts.push(part),
       (whole, error) => {
         if (!whole) done(undefined, error);
-        else done(Array.isArray(parts[0]) ? (parts.flat() as Reply<Kind>) : parts[0]);
+        else done(joined(parts));
       },
     );
   }
@@ -215,7 +219,8 @@ export class Session implements Switch {
     this.#requests.request(request, (answer) => {
       if (ended) return;
       const isPart = answer?.type === "multipartReply" && answer.kind === kind;
-      entries += isPart && Array.isArray(answer.body) ? answer.body.length : 0;
+      const items = isPart ? itemsOf(answer.body) : undefined;
+      entries += items?.length ?? 0;
       if (entries > MAX_REPLY_ENTRIES && isPart) {
         this.owner.refusals.add("replyTooLong");
         this.close(`a reply holds more than ${MAX_REPLY_ENTRIES} entries`);
@@ -223,7 +228,7 @@ export class Session implements Switch {
         return;
       }
       if (isPart) onPart(answer.body);
-      ended = !isPart || !answer.more || !Array.isArray(answer.body);
+      ended = !isPart || !answer.more || !items;
       if (ended) done(isPart, answer?.type === "error" ? answer : undefined);
     });
   }
@@ -264,4 +269,16 @@ export class Session implements Switch {
   #warn(details: object, message: string): void {
     this.owner.log.warn({ dpid: formatDpid(this.dpid), ...details }, message);
   }
+}
+
+/** Only a list's entries and an experimenter's bytes come in several parts. */
+function itemsOf(part: Reply<MultipartKind>): ArrayLike<unknown> | undefined {
+  return Array.isArray(part) ? part : "experimenter" in part ? part.data : undefined;
+}
+
+function joined(parts: readonly Reply<MultipartKind>[]): Reply<MultipartKind> {
+  const [first] = parts;
+  if (Array.isArray(first)) return parts.flat() as Reply<MultipartKind>;
+  if (!("experimenter" in first)) return first;
+  return { ...first, data: Buffer.concat((parts as (typeof first)[]).map(({ data }) => data)) };
 }

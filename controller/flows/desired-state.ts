@@ -1,5 +1,5 @@
-import { isFlow, ruleKey } from "../../src/openflow/rules.js";
-import { expires, type Rule } from "./rules.js";
+import { isFlow, ruleKey, samePlace } from "../../src/openflow/rules.js";
+import { expires, sameRule, type Rule } from "./rules.js";
 
 /** For each key that has changed, the rule that was wanted there before. */
 export type Changed = ReadonlyMap<string, Rule | undefined>;
@@ -46,6 +46,17 @@ export class RuleTable {
     if (shadowed?.length === 0) this.#shadowed.delete(key);
   }
 
+  /** Deleting from a map and adding again would make it twice as large in time. */
+  replace(key: string, old: Rule, rule: Rule): void {
+    if (this.#touch(key) === old) return void this.#latest.set(key, rule);
+    this.remove(key, old);
+    this.add(key, rule);
+  }
+
+  latest(key: string): Rule | undefined {
+    return this.#latest.get(key);
+  }
+
   commit(): Changed {
     const changed = this.#changed;
     this.#changed = new Map();
@@ -79,11 +90,6 @@ interface RuleSet {
   readonly expiring: boolean;
 }
 
-function samePlace(a: Rule, b: Rule): boolean {
-  if (!isFlow(a) || !isFlow(b)) return false;
-  return a.match === b.match && a.priority === b.priority && a.tableId === b.tableId;
-}
-
 const EMPTY_SET: RuleSet = { rules: [], keys: [], expiring: false };
 const EMPTY_TABLE = new RuleTable();
 
@@ -106,32 +112,47 @@ export class DesiredState {
   }
 
   /** `check` sees each new rule, and may throw; nothing has changed by then. */
-  set(name: string, rules: readonly Rule[], check: (rule: Rule) => void): void {
+  set(name: string, wanted: readonly Rule[], check: (rule: Rule) => void): void {
     const old = this.#sets.get(name) ?? EMPTY_SET;
-    // The very same object in the same place is passed over, so that a long list costs little more
-    // than its changes. But a flow with a timeout may have gone, and is wanted anew.
-    const isKept = (n: number): boolean => !old.expiring && rules[n] === old.rules[n];
-    let expiring = false;
-    let latest: [Rule, string] | undefined;
-    const keys = rules.map((rule, n) => {
-      if (isKept(n)) return old.keys[n];
-      check(rule);
-      // A list often has one match for each of many switches, whose keys can then be one string.
-      if (!latest || !samePlace(latest[0], rule)) latest = [rule, ruleKey(rule)];
-      return latest[1];
-    });
-    old.rules.forEach((rule, n) => {
-      if (!isKept(n)) this.#change(rule.dpid).remove(old.keys[n], rule);
-    });
-    rules.forEach((rule, n) => {
-      if (isKept(n)) return;
-      if (expires(rule)) {
-        this.#expired.delete(rule);
-        expiring = true;
+    const rules = [...wanted];
+    const keys = rules.map((_, n) => old.keys[n]);
+    /** Positions in the two lists: whose rule has gone, is new, and has another in its place. */
+    const [removed, added, replaced]: number[][] = [[], [], []];
+    for (let n = 0; n < rules.length; n++) {
+      // A long list should cost little more than its changes. But a flow with a timeout may have
+      // gone, and is wanted anew.
+      if (rules[n] === old.rules[n] && !old.expiring) continue;
+      const [rule, before] = [rules[n], old.rules.at(n)];
+      const isInPlace =
+        before !== undefined && before.dpid === rule.dpid && samePlace(before, rule);
+      if (
+        isInPlace &&
+        !old.expiring &&
+        this.#isInForce(keys[n], before) &&
+        sameRule(before, rule)
+      ) {
+        rules[n] = before;
+        continue;
       }
-      this.#change(rule.dpid).add(keys[n], rule);
-    });
-    if (rules.length > 0) this.#sets.set(name, { rules: [...rules], keys, expiring });
+      check(rule);
+      (isInPlace ? replaced : added).push(n);
+      if (isInPlace) continue;
+      if (before) removed.push(n);
+      // A list often has one match for each of many switches, whose keys can then be one string.
+      keys[n] = n > 0 && samePlace(rules[n - 1], rule) ? keys[n - 1] : ruleKey(rule);
+    }
+    for (let n = rules.length; n < old.rules.length; n++) removed.push(n);
+
+    for (const n of removed) this.#change(old.rules[n].dpid).remove(old.keys[n], old.rules[n]);
+    for (const n of replaced) this.#change(rules[n].dpid).replace(keys[n], old.rules[n], rules[n]);
+    for (const n of added) this.#change(rules[n].dpid).add(keys[n], rules[n]);
+    let expiring = false;
+    for (const n of replaced.concat(added)) {
+      if (!expires(rules[n])) continue;
+      this.#expired.delete(rules[n]);
+      expiring = true;
+    }
+    if (rules.length > 0) this.#sets.set(name, { rules, keys, expiring });
     else this.#sets.delete(name);
   }
 
@@ -151,10 +172,8 @@ export class DesiredState {
     return this.own(dpid).committed(key) ?? this.shared.committed(key);
   }
 
-  /** What the switch should hold: the first of the rules for the key that has not expired there. */
-  wanted(dpid: bigint, key: string): Rule | undefined {
-    const first = this.committed(dpid, key);
-    if (!first || !this.hasExpired(first, dpid)) return first;
+  /** What takes the place of an expired rule: the first for the key that has not expired there. */
+  standby(dpid: bigint, key: string): Rule | undefined {
     return [this.own(dpid), this.shared]
       .flatMap((table) => [table.committed(key), ...table.shadowed(key)])
       .find((rule) => rule && !this.hasExpired(rule, dpid));
@@ -166,6 +185,10 @@ export class DesiredState {
 
   expire(rule: Rule, dpid: bigint): void {
     this.#expired.set(rule, (this.#expired.get(rule) ?? new Set<bigint>()).add(dpid));
+  }
+
+  #isInForce(key: string, rule: Rule): boolean {
+    return (rule.dpid === "all" ? this.shared : this.own(rule.dpid)).latest(key) === rule;
   }
 
   #change(dpid: bigint | "all"): RuleTable {

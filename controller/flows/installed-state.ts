@@ -118,12 +118,13 @@ export class InstalledState {
   *changes(shared: ReadonlyMap<string, Change>): Job<Change[]> {
     const [ownChanged, sharedChanged] = this.#upcoming ?? [NO_CHANGES, NO_CHANGES];
     const { desired, dpid } = this;
+    const table = desired.own(dpid);
     const special = this.#due;
     this.#due = new Set();
     for (const key of ownChanged.keys()) special.add(key);
     const changes: Change[] = [];
     for (const key of sharedChanged.keys()) {
-      const isSpecial = this.#exceptions.has(key) || desired.own(dpid).committed(key);
+      const isSpecial = this.#exceptions.has(key) || table.committed(key);
       const change = shared.get(key);
       if (isSpecial || this.#rejected.has(key)) special.add(key);
       else if (change && !special.has(key)) changes.push(change);
@@ -132,15 +133,17 @@ export class InstalledState {
     const sent = new Set<string>();
     const keys = { has: (key: string) => sent.has(key) || (shared.has(key) && !special.has(key)) };
     if (changes.length > 0) this.#track(keys);
+    let count = 0;
     for (const key of special) {
-      const own = ownChanged.has(key) ? ownChanged.get(key) : desired.own(dpid).committed(key);
-      const common = sharedChanged.has(key)
-        ? sharedChanged.get(key)
-        : desired.shared.committed(key);
-      const before = this.#exceptions.has(key) ? this.#exceptions.get(key) : (own ?? common);
-      const after = desired.wanted(dpid, key);
-      if (after === desired.committed(dpid, key)) this.#exceptions.delete(key);
-      else this.#exceptions.set(key, after);
+      const own = ownChanged.has(key) ? ownChanged.get(key) : table.committed(key);
+      const common = (): Rule | undefined =>
+        sharedChanged.has(key) ? sharedChanged.get(key) : desired.shared.committed(key);
+      const before = this.#exceptions.has(key) ? this.#exceptions.get(key) : (own ?? common());
+      const committed = desired.committed(dpid, key);
+      const hasExpired = committed !== undefined && desired.hasExpired(committed, dpid);
+      const after = hasExpired ? desired.standby(dpid, key) : committed;
+      if (hasExpired) this.#exceptions.set(key, after);
+      else this.#exceptions.delete(key);
       // What a switch kept in a rejected rule's place may have gone since, with a group that it used.
       if (sameRule(before, after) && !(after && this.#rejected.has(key))) {
         this.#rejected.delete(key);
@@ -148,7 +151,7 @@ export class InstalledState {
         if (changes.push({ key, before, after }) === 1) this.#track(keys);
         sent.add(key);
       }
-      yield;
+      if (++count % 64 === 0) yield;
     }
     this.#upcoming = undefined;
     return changes;

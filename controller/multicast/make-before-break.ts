@@ -6,7 +6,7 @@
  */
 import { groupMac, type Ip } from "../../src/packet/ip.js";
 import { DRAIN_MS } from "../flows/update-plan.js";
-import type { Link } from "../network/model.js";
+import type { Node } from "../network/model.js";
 import type { IdPool } from "../pipeline/id-pool.js";
 import { MAX_MAKE_BEFORE_BREAK_HOPS } from "./limits.js";
 import type { MulticastContext } from "./model.js";
@@ -32,8 +32,8 @@ export class MakeBeforeBreakTrees {
   }
 
   /** Gives a tree's temporary tree, if it has one, the same shape. */
-  follow(tree: TreeRules, newBypasses: ReadonlySet<Link>): void {
-    this.#temporary.get(tree)?.rules.update(tree.layout, newBypasses);
+  follow(tree: TreeRules, reprotected?: Iterable<Node>): void {
+    this.#temporary.get(tree)?.rules.update(tree.layout, reprotected);
   }
 
   remove(tree: TreeRules): void {
@@ -54,7 +54,7 @@ export class MakeBeforeBreakTrees {
       rules: new TreeRules({ ...tree.stream, id, alias }, this.context),
       hops: tree.layout.size - 1,
     };
-    temporary.rules.update(tree.layout, new Set());
+    temporary.rules.update(tree.layout);
     this.#temporary.set(tree, temporary);
     this.#hops += temporary.hops;
 

@@ -10,6 +10,7 @@ import {
 } from "../network/model.js";
 import { linksOf, type Layout } from "./layout.js";
 import type { MulticastContext, Tree } from "./model.js";
+import { streamKey } from "./stream-match.js";
 import { TreeRules, type Stream } from "./tree-rules.js";
 
 /** One tree: who wants its stream, and the rules that take it there. */
@@ -31,6 +32,11 @@ export class StreamTree implements Tree {
   ) {
     this.id = stream.id;
     this.rules = new TreeRules(stream, context);
+  }
+
+  get key(): string {
+    const { sender, source, group } = this;
+    return streamKey({ mac: sender.mac, source, group, tag: this.rules.stream.tag });
   }
 
   get links(): readonly Link[] {
@@ -70,11 +76,7 @@ export class StreamTree implements Tree {
     return true;
   }
 
-  /** The first of its links that is among `links`. */
-  firstOf(links: ReadonlySet<Link>): Link | undefined {
-    if (links.size === 0) return undefined;
-    for (const { parent } of this.rules.layout.values())
-      if (parent && links.has(parent)) return parent;
-    return undefined;
+  uses(link: Link): boolean {
+    return this.rules.layout.get(link.to.node)?.parent === link;
   }
 }

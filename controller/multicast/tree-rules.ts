@@ -1,3 +1,4 @@
+import { merged } from "../../src/collections/merged.js";
 import { setField } from "../../src/openflow/builders.js";
 import { PortNumber } from "../../src/openflow/constants.js";
 import type { Match } from "../../src/openflow/fields.js";
@@ -6,7 +7,7 @@ import type { FlowRule, HintedFlow, Rule } from "../flows/rules.js";
 import type { FoundRules } from "../network/events.js";
 import type { Link, Node, Port } from "../network/model.js";
 import { exitReader, type FoundExit } from "../pipeline/fan-out.js";
-import { CookieKind, cookieOf, kindOf } from "../pipeline/ids.js";
+import { CookieKind, cookieOf, kindOf, Meta } from "../pipeline/ids.js";
 import { Priority, Table } from "../pipeline/tables.js";
 import { sameNode, type Layout, type TreeNode } from "./layout.js";
 import type { MulticastContext } from "./model.js";
@@ -27,6 +28,8 @@ export interface Stream {
 
 export interface FoundStreams {
   entering: StreamName[];
+  /** The port is their link from the switch before. */
+  arriving: StreamName[];
   leaving: { stream: StreamName; exit: FoundExit }[];
 }
 
@@ -47,32 +50,22 @@ export class TreeRules {
     this.#cookie = cookieOf(CookieKind.tree, stream.id);
   }
 
-  /** Sets the rules that differ from last time. Returns whether the tree's shape has changed. */
-  update(layout: Layout, newBypasses: ReadonlySet<Link>): boolean {
+  /**
+   * Sets the rules that differ from last time, and those of the `reprotected` switches. Returns
+   * whether the tree's shape has changed.
+   */
+  update(layout: Layout, reprotected: Iterable<Node> = []): boolean {
     const old = this.layout;
     this.layout = layout;
-    let changed = false;
-    for (const node of old.keys()) {
-      if (layout.has(node)) continue;
-      this.context.rules.delete(this.#nameAt(node));
-      changed = true;
+    const stale = new Set(reprotected);
+    const changed = layout !== old && this.#compare(old, stale);
+    // What is kept for long costs the garbage collector more than what is dropped at once.
+    if (!changed) this.layout = old;
+    for (const node of stale) {
+      const part = layout.get(node);
+      if (part) this.#set(node, part);
+      else this.context.rules.delete(this.#nameAt(node));
     }
-    const hasNewBypass = (link: Link | undefined): boolean => !!link && newBypasses.has(link);
-    const stale = new Set<Node>();
-    for (const [node, part] of layout) {
-      const { parent, children } = part;
-      const before = old.get(node);
-      const same = sameNode(before, part);
-      const reprotected = hasNewBypass(parent) || children.some(hasNewBypass);
-      changed ||= !same;
-      if (same && !reprotected) continue;
-      stale.add(node);
-      if (!same && !node.connection) this.context.network.routeAround(node);
-      // Its parent and its children hold the two ends of the ways round it.
-      if (parent) stale.add(parent.from.node);
-      if (before?.parent !== parent) for (const { to } of children) stale.add(to.node);
-    }
-    for (const node of stale) this.#set(node, layout.get(node) as TreeNode);
     return changed;
   }
 
@@ -89,12 +82,31 @@ export class TreeRules {
   }
 
   remove(): void {
-    this.update(new Map(), new Set());
+    this.update(new Map());
   }
 
   /** The flows of a stream's tree by which frames enter it: one, and any for priority 7. */
   get entryFlows(): readonly FlowRule[] {
     return this.#entryFlows;
+  }
+
+  /** Adds to `stale` each switch whose rules are not those of `old`. Returns whether there is any. */
+  #compare(old: Layout, stale: Set<Node>): boolean {
+    const gone = [...old.keys()].filter((node) => !this.layout.has(node));
+    let changed = gone.length > 0;
+    for (const node of gone) stale.add(node);
+    for (const [node, part] of this.layout) {
+      const { parent, children } = part;
+      const before = old.get(node);
+      if (sameNode(before, part)) continue;
+      changed = true;
+      stale.add(node);
+      if (!node.connection) this.context.network.routeAround(node);
+      // Its parent and its children hold the two ends of the ways round it.
+      if (parent) stale.add(parent.from.node);
+      if (before?.parent !== parent) for (const { to } of children) stale.add(to.node);
+    }
+    return changed;
   }
 
   #set(node: Node, part: TreeNode): void {
@@ -108,7 +120,7 @@ export class TreeRules {
       dpid: node.dpid,
       tableId: Table.multicast,
       priority: alias ? Priority.override : Priority.exception,
-      match: parent && alias ? { ...match, ethDst: alias.mac } : match,
+      match: parent && alias ? merged(match, { ethDst: alias.mac }) : match,
       cookie: this.#cookie,
       makeBeforeBreak: true,
       swapStage: depth + 1,
@@ -132,15 +144,17 @@ export class TreeRules {
     if (parent) {
       const before = this.layout.get(parent.from.node)?.parent;
       const ways = pipeline.arrivals(parent, before ? [before] : []);
-      return withGroups(ways.flatMap((way) => outputs.flows(accept, way)));
+      // Frames that came round the link change between two groups, and must not run both at once.
+      const atOnce = merged(accept, { makeBeforeBreak: false });
+      return withGroups(ways.flatMap((way) => outputs.flows(way.round ? atOnce : accept, way)));
     }
 
     // The entry opens last, onto a complete tree. With no exits it drops the stream.
     const hints = alias ? { makeBeforeBreak: false, drains: true } : { idleTimeout };
-    const root = { ...accept, ...hints, match: { ...match, inPort: entry.portNo }, stage: 1 };
+    const root = merged(accept, { match: { inPort: entry.portNo, ...match }, stage: 1, ...hints });
     const isEmpty = children.length + exits.length === 0;
     const instructions = { apply: alias ? [setField("ethDst", alias.mac)] : [] };
-    this.#entryFlows = isEmpty ? [root] : outputs.flows({ ...root, instructions });
+    this.#entryFlows = isEmpty ? [root] : outputs.flows(merged(root, { instructions }));
     const flows = this.#entryOpen ? this.#entryFlows : [];
     return isEmpty ? flows : withGroups(flows);
   }
@@ -150,11 +164,11 @@ export class TreeRules {
   }
 }
 
-/** Reads those rules back: the streams that enter and leave by each port number. */
+/** Reads those rules back: the streams that enter, arrive and leave by each port number. */
 export function streamsIn(found: FoundRules): ReadonlyMap<number, FoundStreams> {
   const ports = new Map<number, FoundStreams>();
   const at = (portNo: number): FoundStreams => {
-    const streams = ports.get(portNo) ?? { entering: [], leaving: [] };
+    const streams = ports.get(portNo) ?? { entering: [], arriving: [], leaving: [] };
     ports.set(portNo, streams);
     return streams;
   };
@@ -162,8 +176,10 @@ export function streamsIn(found: FoundRules): ReadonlyMap<number, FoundStreams> 
   for (const { cookie, match } of found.flowsIn(Table.multicast)) {
     const stream = kindOf(cookie) === CookieKind.tree ? streamIn(match) : undefined;
     if (!stream || match.inPort === undefined) continue;
-    const isEntry = match.metadata === undefined;
-    if (isEntry) at(match.inPort).entering.push(stream);
+    const { metadata } = match;
+    if (metadata === undefined) at(match.inPort).entering.push(stream);
+    else if (typeof metadata === "object" && (metadata.value & Meta.bypassed(true).mask) === 0n)
+      at(match.inPort).arriving.push(stream);
     for (const exit of exitsOf(Number(BigInt.asUintN(32, cookie)))) {
       at(exit.portNo === PortNumber.inPort ? match.inPort : exit.portNo).leaving.push({
         stream,

@@ -11,11 +11,14 @@ import {
   untaggedVlanOf,
   type Host,
   type Link,
+  type Node,
   type Port,
 } from "../network/model.js";
+import type { BypassChanges } from "../pipeline/events.js";
 import { IdPool } from "../pipeline/id-pool.js";
 import { TREE_GROUP_IDS } from "../pipeline/ids.js";
 import { ANY_VLAN } from "../pipeline/vlan-tags.js";
+import { FoundParents } from "./found-parents.js";
 import { changesParents, layOut, type Layout } from "./layout.js";
 import { MAX_TREES } from "./limits.js";
 import { MakeBeforeBreakTrees } from "./make-before-break.js";
@@ -48,11 +51,13 @@ export class Trees {
   readonly #byEntry = new Multimap<Port, StreamTree>();
   readonly #ids = new IdPool(TREE_GROUP_IDS);
   readonly #temporary: MakeBeforeBreakTrees;
+  readonly #found = new FoundParents();
   /** The latest comes first. */
   readonly #routers: TreeRouter[] = [];
   /** Trees whose rules are to be made again, with the first cause. */
   #stale = new Map<StreamTree, Cause>();
-  #newBypasses = new Set<Link>();
+  /** Switches of each tree whose bypasses have other ends. */
+  #reprotected = new Multimap<StreamTree, Node>();
 
   constructor(
     private readonly context: MulticastContext,
@@ -63,8 +68,12 @@ export class Trees {
     const { on, rules, network } = context;
     this.#temporary = new MakeBeforeBreakTrees(context, this.#ids);
     on("topologyChanged", (change) => rules.compute(() => this.#reroute(change)));
-    on("bypassesChanged", (links) => rules.compute(() => this.#reprotect(links)));
-    on("restartEnded", () => rules.compute(this.#rebuild));
+    on("bypassesChanged", (changes) => rules.compute(() => this.#reprotect(changes)));
+    on("nodeConnected", (node, found, isNew) => isNew && this.#found.readBack(node, found));
+    on("restartEnded", () => {
+      rules.compute(this.#rebuild);
+      rules.whenApplied(() => network.restarting || this.#found.forget());
+    });
     on("hostRemoved", (host) => {
       for (const tree of this.#byEntry.get(host.port)) {
         if (tree.sender === host) this.#end(tree, "its sender has gone");
@@ -171,8 +180,8 @@ export class Trees {
   }
 
   #end(tree: StreamTree, reason: string): void {
-    const { sender, source, group } = tree;
-    this.#trees.delete(streamKey({ mac: sender.mac, source, group, tag: tree.rules.stream.tag }));
+    const { sender, group } = tree;
+    this.#trees.delete(tree.key);
     this.#byGroup.delete(group, tree);
     this.#byEntry.delete(sender.port, tree);
     this.#stale.delete(tree);
@@ -219,19 +228,24 @@ export class Trees {
     // A link that fails concerns the trees that used it. One that comes or changes may concern any.
     const other = [...added, ...repriced].at(0);
     const general = other && `${labelOf(other)} ${added.has(other) ? "came up" : "changed cost"}`;
+    const gone = [...removed];
     for (const tree of this.#trees.values()) {
-      const failed = tree.firstOf(removed);
+      const failed = gone.find((link) => tree.uses(link));
       const reason = failed ? `${labelOf(failed)} failed` : general;
       if (reason !== undefined) this.#touch(tree, "reroute", reason);
       yield;
     }
   }
 
-  *#reprotect(links: ReadonlySet<Link>): Job {
-    for (const link of links) this.#newBypasses.add(link);
+  *#reprotect(changes: BypassChanges): Job {
+    const moved = [...changes.keys()].filter((link) => changes.get(link)?.size);
     for (const tree of this.#trees.values()) {
-      const link = tree.firstOf(links);
-      if (link) this.#touch(tree, "reroute", `${labelOf(link)} has a new bypass`);
+      for (const link of moved) {
+        if (!tree.uses(link)) continue;
+        const before = tree.rules.layout.get(link.from.node)?.parent?.from.node;
+        for (const node of [before, link.from.node, link.to.node])
+          if (node && changes.get(link)?.has(node)) this.#reprotected.add(tree, node);
+      }
       yield;
     }
     this.context.rules.compute(this.#rebuild);
@@ -247,18 +261,29 @@ export class Trees {
   *#rebuildStale(): Job {
     // Nothing is sent until the whole network is known, and trees over a part of it are of no use.
     if (this.context.network.restarting) return;
-    const [stale, newBypasses] = [this.#stale, this.#newBypasses];
-    [this.#stale, this.#newBypasses] = [new Map<StreamTree, Cause>(), new Set<Link>()];
+    const [stale, reprotected] = [this.#stale, this.#reprotected];
+    [this.#stale, this.#reprotected] = [new Map<StreamTree, Cause>(), new Multimap()];
+    const apply = (tree: StreamTree, layout: Layout): void => {
+      const changed = tree.rules.update(layout, reprotected.get(tree));
+      this.#temporary.follow(tree.rules, reprotected.get(tree));
+      const cause = stale.get(tree);
+      if (changed && cause) this.context.emit("treeChanged", tree, cause.event, cause.reason);
+    };
+    for (const tree of reprotected.keys()) {
+      if (!stale.has(tree)) apply(tree, tree.rules.layout);
+      yield;
+    }
     const moving = new Map<StreamTree, Layout>();
     let hops = 0;
-    for (const [tree, cause] of stale) {
+    for (const tree of stale.keys()) {
       if (!this.#isOpen(tree)) continue;
       const layout = this.#route(tree);
-      if (changesParents(tree.rules.layout, layout)) {
+      const old = tree.rules.layout;
+      if (old.size > 0 ? changesParents(old, layout) : this.#found.differFrom(tree.key, layout)) {
         moving.set(tree, layout);
         hops += layout.size - 1;
       } else {
-        this.#apply(tree, layout, newBypasses, cause);
+        apply(tree, layout);
       }
       yield;
     }
@@ -266,7 +291,7 @@ export class Trees {
     for (const [tree, layout] of moving) {
       if (!this.#isOpen(tree)) continue;
       this.#temporary.remove(tree.rules);
-      this.#apply(tree, layout, newBypasses, stale.get(tree) as Cause);
+      apply(tree, layout);
       // A switch that we cannot reach would not know a temporary tree's frames.
       const reachable = [...layout.keys()].every(({ connection }) => connection);
       if (makeBeforeBreak && reachable) this.#temporary.open(tree.rules, tree.group);
@@ -286,11 +311,5 @@ export class Trees {
       }
     }
     return layOut(root, tree.wanted, []);
-  }
-
-  #apply(tree: StreamTree, layout: Layout, newBypasses: ReadonlySet<Link>, cause: Cause): void {
-    const changed = tree.rules.update(layout, newBypasses);
-    this.#temporary.follow(tree.rules, newBypasses);
-    if (changed) this.context.emit("treeChanged", tree, cause.event, cause.reason);
   }
 }

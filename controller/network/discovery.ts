@@ -28,6 +28,8 @@ const TICKS_BETWEEN_PROBES: Record<PortRole, number> = {
   edge: 50,
   blocked: 50,
 };
+/** For a link on which BFD runs, while no probe is missed: probes are most of an idle fabric's work. */
+const TICKS_BETWEEN_PROBES_WITH_BFD = 50;
 /** Unanswered probes after which a link is dead: 2 to 2.5 s. */
 const LINK_MISSES = 4;
 /** ...and after which a port faces hosts: 0.3 s, or 2 s where a switch is expected. */
@@ -181,7 +183,7 @@ export class Discovery {
     if (!connection || this.#unconfirmed.has(node)) return;
     let sent = false;
     for (const port of node.ports.values()) {
-      if (turn % TICKS_BETWEEN_PROBES[port.role] !== 0 || port.alwaysEdge) continue;
+      if (turn % this.#period(port) !== 0 || port.alwaysEdge) continue;
       this.#judge(port);
       for (const probe of [this.#probe(port), ...this.#mtuProbe(port)]) connection.send(probe);
       if (port.role === "link" && port.peer) this.#seekEvidence(port, port.peer);
@@ -193,6 +195,16 @@ export class Discovery {
     if (!sent) return;
     this.#unconfirmed.set(node, this.context.clock.now());
     connection.barrier(() => this.#unconfirmed.delete(node));
+  }
+
+  #period(port: Port): number {
+    const { role, peer } = port;
+    const isWatched =
+      role === "link" && peer && [port, peer].every((end) => this.liveness.isWatched(end));
+    if (!isWatched) return TICKS_BETWEEN_PROBES[role];
+    const { misses, mtuTries } = this.#neighbour(port);
+    const isSettled = misses === 0 && (mtuTries < 0 || mtuTries > MTU_TRIES);
+    return isSettled ? TICKS_BETWEEN_PROBES_WITH_BFD : TICKS_BETWEEN_PROBES.link;
   }
 
   /** After a missed probe, looks for other signs that frames cross from `port` to `far`. */

@@ -1,4 +1,5 @@
 import type { Switch } from "../core/switch.js";
+import { Adjacency } from "./adjacency.js";
 import type { NetworkContext } from "./events.js";
 import {
   compareDpids,
@@ -9,7 +10,7 @@ import {
   type PortAddress,
   type Writable,
 } from "./model.js";
-import { Adjacency, PathTree } from "./paths.js";
+import { PathTree } from "./paths.js";
 
 interface Draft {
   removed: Set<Link>;
@@ -40,20 +41,22 @@ export class Graph {
   }
 
   pathsFrom(root: Node): Paths {
-    let paths = this.#paths.get(root);
-    if (!paths) this.#paths.set(root, (paths = new PathTree(root, this.#flat())));
+    const [adjacency, old] = [this.#flat(), this.#paths.get(root)];
+    if (old?.adjacency === adjacency) return old;
+    const paths = old?.over(adjacency) ?? PathTree.from(root, adjacency);
+    this.#paths.set(root, paths);
     return paths;
   }
 
   /** The shortest way between a link's two switches without its cable, if there is one. */
   pathAround(link: Link): Link[] | undefined {
-    return new PathTree(link.from.node, this.#flat(), link, [link.to.node]).pathTo(link.to.node);
+    return PathTree.from(link.from.node, this.#flat(), link, [link.to.node]).pathTo(link.to.node);
   }
 
   /** The links of the shortest ways from each of `starts` to `end` that do not pass `node`. */
   linksAround(node: Node, starts: readonly Node[], end: Node): Link[] {
     if (starts.length === 0) return [];
-    const paths = new PathTree(end, this.#flat(), node, starts);
+    const paths = PathTree.from(end, this.#flat(), node, starts);
     const links = new Set(starts.flatMap((start) => paths.pathTo(start) ?? []));
     return [...links].map(({ reverse }) => reverse);
   }
@@ -142,12 +145,6 @@ export class Graph {
     for (const edit of this.#edits.splice(0)) edit(draft);
     this.#adjacency = undefined;
 
-    // A link that goes harms only the paths that used it. One that comes may shorten any.
-    const anyMayChange = draft.added.size > 0 || draft.repriced.size > 0;
-    const removed = [...draft.removed];
-    for (const [root, paths] of this.#paths) {
-      if (anyMayChange || removed.some((link) => paths.uses(link))) this.#paths.delete(root);
-    }
     this.context.emit("topologyChanged", { ...draft, since: this.#editedAt });
   };
 }

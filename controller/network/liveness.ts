@@ -16,10 +16,11 @@ import type { Node, Port } from "./model.js";
 import type { Ports } from "./ports.js";
 
 /**
- * After a false alarm a session needs three packets to come up again. So before we believe a failure,
- * each end must answer us this often, with pauses between: on a busy machine, that takes longer.
+ * After a false alarm a session needs three packets to come up again. So before we believe a
+ * failure, its two ends must answer us this often, by turns and with pauses between. On a busy
+ * machine that takes longer, as the handshake does.
  */
-const RECOVERY = { answers: 3, pauseMs: 25 };
+const RECOVERY = { answers: 6, pauseMs: 25 };
 /** Waits are counted in ticks, so that our own stall is not taken for a switch's. */
 const TICK_MS = 25;
 /** For a switch that does not answer: 1.6 s. By then BFD has found its idle links dead too. */
@@ -32,14 +33,28 @@ const SESSION_CHECK = { afterMs: 1_500, everyMs: 30_000 };
 const hasBfd = ({ node: { connection } }: Port): boolean =>
   connection !== undefined && supportsBfd(connection.description);
 
+/** Empty if the switch cannot say. */
+async function readBfd(node: Node): Promise<BfdStatus[]> {
+  if (!node.connection || !supportsBfd(node.connection.description)) return [];
+  return node.connection
+    .read("experimenter", encodeCall("bfd", {}))
+    .then((reply) => decodeOutcome([reply]) as BfdStatus[])
+    .catch(() => []);
+}
+
+async function hearsPeer({ node, portNo }: Port): Promise<boolean> {
+  const status = (await readBfd(node)).find((each) => each.portNo === portNo);
+  return (status?.session?.detectionTime ?? 0) > 0;
+}
+
 export class Liveness {
   /** Ports whose BFD setting is to be sent, each with the far end of its cable if it has one. */
   #due = new Map<Port, Port | undefined>();
   /** The port numbers whose sessions each switch last said were up. */
   readonly #sessions = new WeakMap<Node, ReadonlySet<number>>();
 
-  /** A port that fails again starts afresh. */
-  readonly #suspicions = new WeakMap<Port, object>();
+  /** The ends of each suspected port's link that hear the other. A new failure starts afresh. */
+  readonly #suspicions = new WeakMap<Port, Set<Port>>();
 
   constructor(
     private readonly context: NetworkContext,
@@ -104,37 +119,36 @@ export class Liveness {
   }
 
   #readSessions(node: Node): void {
-    const { connection, links } = node;
-    if (!connection || links.size === 0 || !supportsBfd(connection.description)) return;
-    connection
-      .read("experimenter", encodeCall("bfd", {}))
-      .then((reply) => {
-        const up = (decodeOutcome([reply]) as BfdStatus[]).filter(
-          ({ session }) => session?.state === "up",
-        );
-        this.#sessions.set(node, new Set(up.map(({ portNo }) => portNo)));
-      })
-      .catch(() => this.#sessions.delete(node));
+    if (node.links.size === 0) return;
+    void readBfd(node).then((statuses) => {
+      const up = statuses.filter(({ session }) => session?.state === "up");
+      this.#sessions.set(node, new Set(up.map(({ portNo }) => portNo)));
+    });
   }
 
   #suspect(port: Port): void {
     const { peer } = port;
     if (!peer) return;
-    const suspicion = {};
-    this.#suspicions.set(port, suspicion);
+    const hearing = new Set<Port>();
+    this.#suspicions.set(port, hearing);
     const confirm = (left: number): void => {
-      if (port.live || port.role !== "link" || this.#suspicions.get(port) !== suspicion) return;
-      if (left === 0) return this.#judge(port, "it is not live");
-      const { node } = left % 2 === 0 ? peer : port;
+      if (port.live || port.role !== "link" || this.#suspicions.get(port) !== hearing) return;
+      if (left === 0) {
+        // Ends that hear each other are in their handshake, which a full queue makes slow.
+        return hearing.size === 2 ? confirm(RECOVERY.answers) : this.#judge(port, "it is not live");
+      }
+      const end = left % 2 === 0 ? peer : port;
+      const { node } = end;
+      void hearsPeer(end).then((hears) => (hears ? hearing.add(end) : hearing.delete(end)));
       this.#ask(node, UNANSWERED_TICKS, (answered) => {
         if (answered && left === 1) confirm(0);
         else if (answered) this.context.clock.after(RECOVERY.pauseMs, () => confirm(left - 1));
         else
           for (const { from, to } of node.links)
-            for (const end of [to, from]) this.#judge(end, `${node.name} does not answer`);
+            for (const each of [to, from]) this.#judge(each, `${node.name} does not answer`);
       });
     };
-    confirm(2 * RECOVERY.answers);
+    confirm(RECOVERY.answers);
   }
 
   /** Calls back once, with whether the switch answers in time. If not, updates stop waiting for it. */

@@ -95,11 +95,12 @@ export interface Paths {
   linkTo(node: Node, seed?: number): Link | undefined;
   /** The first links of all the shortest paths from `node` to the root, in port order. */
   linksFrom(node: Node): Link[];
-  /** The most links on any of them. */
+  /** The switches for which `linksFrom` gives other links than in `earlier` paths from this root. */
+  changedSince(earlier: Paths): Node[];
+  /** The most links on any shortest path. */
   hopsTo(node: Node): number;
   reaches(node: Node): boolean;
-  /** Whether any shortest path from the root crosses `link`. */
-  uses(link: Link): boolean;
+
   /** From the root to `node`; undefined if there is no way. */
   pathTo(node: Node, seed?: number): Link[] | undefined;
 }

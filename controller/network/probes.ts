@@ -1,4 +1,4 @@
-import { createHmac, randomBytes, timingSafeEqual } from "node:crypto";
+import { hash, randomBytes, timingSafeEqual } from "node:crypto";
 import { MIN_FRAME_BYTES } from "../../src/packet/frame.js";
 import { buildLldp, parseLldp } from "../../src/packet/lldp.js";
 import { payloadOf } from "../../src/packet/sender.js";
@@ -38,7 +38,7 @@ export interface Probe {
 
 /** Frames that say where and when they were sent, signed with a key that never leaves us. */
 export class Probes {
-  readonly #key = randomBytes(32);
+  readonly #key = randomBytes(32).toString("hex");
 
   constructor(private readonly clock: Clock) {}
 
@@ -80,8 +80,11 @@ export class Probes {
     return genuine ? { from, age: this.clock.now() - Number(sentAt) } : undefined;
   }
 
+  /** SHA-3 cannot be extended, so a key in front makes it a MAC. An HMAC object costs much more. */
   #sign(port: PortAddress, sentAt: string): string {
-    const hmac = createHmac("sha256", this.#key).update(`${portKey(port)} ${sentAt}`);
-    return hmac.digest("hex").slice(0, SIGNATURE_DIGITS);
+    return hash("sha3-256", `${this.#key} ${port.dpid} ${port.portNo} ${sentAt}`).slice(
+      0,
+      SIGNATURE_DIGITS,
+    );
   }
 }

@@ -4,6 +4,7 @@
  * far switch to each child of that switch, and one round the link to the far switch itself. That copy
  * serves only its edge ports, and the children that cannot be reached without it.
  */
+import { memoize } from "../../src/collections/memoize.js";
 import type { Match } from "../../src/openflow/fields.js";
 import type { Link, Port } from "../network/model.js";
 import type { Bypasses } from "./bypasses.js";
@@ -20,7 +21,7 @@ export interface Arrival {
 
 export class Arrivals {
   /** Thousands of rules use each link, so they share these. */
-  readonly #matches = new WeakMap<Link, Map<string, Match>>();
+  readonly #matches = memoize<Link, Map<number, Match>>(() => new Map());
 
   constructor(private readonly bypasses: Bypasses) {}
 
@@ -29,16 +30,16 @@ export class Arrivals {
     const ends = new Set(before?.flatMap((it) => this.bypasses.guard(it, link)?.last ?? []));
     return [
       this.#arrival(link, link.to),
-      ...(detour ? [{ ...this.#arrival(link, detour.last, "link"), round: before && link }] : []),
+      ...(detour ? [this.#arrival(link, detour.last, "link", before && link)] : []),
       ...[...ends].map((port) => this.#arrival(link, port, "switch")),
     ];
   }
 
-  #arrival(link: Link, inPort: Port, kind?: BypassKind): Arrival {
-    const matches = this.#matches.get(link) ?? new Map<string, Match>();
-    const key = `${inPort.portNo} ${kind}`;
+  #arrival(link: Link, inPort: Port, kind?: BypassKind, round?: Link): Arrival {
+    const matches = this.#matches(link);
+    const key = kind === "switch" ? -inPort.portNo : inPort.portNo;
     const match = matches.get(key) ?? { inPort: inPort.portNo, metadata: cameBy(link.to, kind) };
-    this.#matches.set(link, matches.set(key, match));
-    return { inPort, match };
+    matches.set(key, match);
+    return { inPort, match, round };
   }
 }

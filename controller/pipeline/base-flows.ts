@@ -1,4 +1,5 @@
 /** The flows that depend on ports alone: the ways in, the traps for probes, and the ways to us. */
+import { merged } from "../../src/collections/merged.js";
 import { output, setField } from "../../src/openflow/builders.js";
 import { FlowFlag, PortNumber, VLAN_PRESENT } from "../../src/openflow/constants.js";
 import type { Match } from "../../src/openflow/fields.js";
@@ -16,6 +17,8 @@ import {
   ANY_OWN_TAG,
   BASE_COOKIE,
   cameBy,
+  CookieKind,
+  cookieOf,
   Meta,
   ownTag,
   WRAPPERS,
@@ -95,7 +98,7 @@ export function keepBaseFlows(
     const { dpid, portNo: inPort } = port;
     const [dataMeter, dataLimit] = meters.forPort(port, 0, packetInRate.port);
     const [controlMeter, controlLimit] = meters.forPort(port, 1, packetInRate.membership);
-    const trap = { ...controlLimit, apply: TO_CONTROLLER };
+    const trap = merged(controlLimit, { apply: TO_CONTROLLER });
     const traps = [
       ...controlMeter,
       flow(dpid, Table.ingress, Priority.meteredProbe, { inPort, ethDst: LLDP_MAC }, trap),
@@ -108,14 +111,14 @@ export function keepBaseFlows(
       ...dataMeter,
       ...admissionFlows(port),
       ...nativeExitFlows(port),
-      flow(dpid, Table.source, Priority.override, copied, { ...trap, goto: Table.policy }),
+      flow(dpid, Table.source, Priority.override, copied, merged(trap, { goto: Table.policy })),
       flow(dpid, Table.portPunt, Priority.specific, membership, trap),
       flow(
         dpid,
         Table.portPunt,
         Priority.general,
         { inPort },
-        { ...dataLimit, goto: Table.switchPunt },
+        merged(dataLimit, { goto: Table.switchPunt }),
       ),
     ];
   }
@@ -124,16 +127,19 @@ export function keepBaseFlows(
 const [MEMBERSHIP, COPY] = [Meta.punt("membership"), Meta.copy(true)];
 const TO_GUARD = { goto: Table.guard };
 
+/**
+ * An edge port's admission flows outrank a link's, and would take routed frames for a host's. So
+ * a link's unwrapping flows share their cookie, to make them go before any route moves.
+ */
+const ADMISSION = { cookie: cookieOf(CookieKind.admission) };
+
 /** Lets in the VLANs that an edge port carries, each with its tag. */
 function admissionFlows({ dpid, portNo: inPort, vlans }: Port): FlowRule[] {
-  const admit = (match: Match, apply?: Action[]): FlowRule =>
-    flow(
-      dpid,
-      Table.ingress,
-      Priority.override,
-      { inPort, ...match },
-      apply ? { apply, ...TO_GUARD } : TO_GUARD,
-    );
+  const admit = (match: Match, apply?: Action[]): FlowRule => {
+    const instructions = apply ? { apply, ...TO_GUARD } : TO_GUARD;
+    const rule = flow(dpid, Table.ingress, Priority.override, { inPort, ...match }, instructions);
+    return merged(rule, ADMISSION);
+  };
   if (!vlans) return [admit({})];
   const { native, tagged } = vlans;
   const flows = vlanMatches([...tagged]).map((match) => admit(match));
@@ -150,13 +156,9 @@ function linkFlows(port: Port): FlowRule[] {
   });
   const unwrap = (wrapper: Wrapper): FlowRule => {
     const instructions = { apply: [POP_TAG], ...arrive(wrapper === "flooded") };
-    return flow(
-      dpid,
-      Table.ingress,
-      Priority.exception,
-      { inPort, ...ownTag(WRAPPERS[wrapper]) },
-      instructions,
-    );
+    const match = { inPort, ...ownTag(WRAPPERS[wrapper]) };
+    const rule = flow(dpid, Table.ingress, Priority.exception, match, instructions);
+    return { ...rule, ...ADMISSION, breakBeforeMake: true };
   };
   return [
     flow(dpid, Table.ingress, Priority.general, { inPort }, arrive(false)),

@@ -1,3 +1,4 @@
+import { memoize } from "../../src/collections/memoize.js";
 import type { FoundRules } from "../network/events.js";
 import { portKey, type Link, type Node, type Port } from "../network/model.js";
 import { firstFree } from "./id-pool.js";
@@ -7,7 +8,7 @@ import { tagIn } from "./vlan-tags.js";
 
 /** Gives each bypass a tag that no other uses on any port that it enters. */
 export class BypassTags {
-  readonly #taken = new WeakMap<Port, Set<number>>();
+  readonly #takenOn = memoize<Port, Set<number>>(() => new Set());
   /** The last run's tags, by the metadata that each one's last flow writes. */
   readonly #found = new WeakMap<Node, Map<bigint, number>>();
 
@@ -36,13 +37,14 @@ export class BypassTags {
     return tag;
   }
 
-  release(tag: number, hops: readonly Link[]): void {
-    for (const { to } of hops) this.#takenOn(to).delete(tag);
+  /** Takes `tag` on further hops, if it is free on them all. */
+  extend(tag: number, hops: readonly Link[]): boolean {
+    if (hops.some(({ to }) => this.#takenOn(to).has(tag))) return false;
+    for (const { to } of hops) this.#takenOn(to).add(tag);
+    return true;
   }
 
-  #takenOn(port: Port): Set<number> {
-    let tags = this.#taken.get(port);
-    if (!tags) this.#taken.set(port, (tags = new Set()));
-    return tags;
+  release(tag: number, hops: readonly Link[]): void {
+    for (const { to } of hops) this.#takenOn(to).delete(tag);
   }
 }

@@ -31,25 +31,24 @@ export interface Guard extends Detour {
   readonly groupId: number;
 }
 
-interface Bypass {
+interface Bypass<End extends Detour = Detour> {
   /** No two leave the same switch. It is empty if there is no way round. */
   readonly hops: readonly Link[];
   /** The links whose frames may take it. */
   readonly users: readonly Link[];
   readonly tag: number | undefined;
-  readonly detours: Map<Link, Guard>;
+  /** Where each user that can be protected enters and leaves it. */
+  readonly detours: ReadonlyMap<Link, End>;
 }
 
 export class Bypasses {
   /** By the link at whose far switch they end. */
-  readonly #bypasses = { link: new Map<Link, Bypass>(), switch: new Map<Link, Bypass>() };
+  readonly #bypasses = { link: new Map<Link, Bypass>(), switch: new Map<Link, Bypass<Guard>>() };
   readonly #tags = new BypassTags();
   readonly #guardIds = memoize<Node, IdPool>(() => new IdPool(GUARD_IDS));
   #anyMayChange = false;
-  /** The links whose bypasses have changed, and whether at their ends, which is all that fan-outs know. */
-  #changed = new Map<Link, boolean>();
-  /** Hears of every change, a new tag too. */
-  onChanged: (links: ReadonlyMap<Link, unknown>) => void = () => undefined;
+  #removed = new Set<Link>();
+  #changes = new Map<Link, Set<Node>>();
 
   constructor(
     private readonly context: PipelineContext,
@@ -58,7 +57,8 @@ export class Bypasses {
     const { on, rules } = context;
     on("nodeConnected", (node, found, isNew) => isNew && this.#tags.readBack(node, found));
     on("restartEnded", () => rules.compute(this.#computation));
-    on("topologyChanged", ({ added, repriced }) => {
+    on("topologyChanged", ({ removed, added, repriced }) => {
+      for (const link of removed) this.#removed.add(link);
       this.#anyMayChange ||= added.size > 0 || repriced.size > 0;
       rules.compute(this.#computation);
     });
@@ -86,35 +86,30 @@ export class Bypasses {
     const { graph, restart } = this.network;
     // Bypasses over a part of the network would only take the tags of the real ones.
     if (restart.active) return;
-    const isUp = (link: Link): boolean => graph.links.get(link.from) === link;
-    const mayKeep = !this.#anyMayChange;
-    this.#anyMayChange = false;
-    for (const link of this.#bypasses.link.keys()) if (!isUp(link)) this.#remove(link);
+    const [onlyRemovals, removed] = [!this.#anyMayChange, this.#removed];
+    [this.#anyMayChange, this.#removed] = [false, new Set()];
+    const isKept = (bypass?: Bypass): boolean =>
+      onlyRemovals && bypass !== undefined && !bypass.hops.some((hop) => removed.has(hop));
+    for (const link of removed) this.#remove(link);
 
+    /** Switches whose neighbours may have gained or lost the use of their switch bypasses. */
+    const touched = new Set([...removed].map(({ from }) => from.node));
     for (const link of graph.links.values()) {
-      if (!isForward(link) || (mayKeep && this.#bypasses.link.get(link)?.hops.every(isUp)))
-        continue;
+      if (isKept(this.#bypasses.link.get(link)) || !isForward(link)) continue;
       const path = graph.pathAround(link) ?? [];
-      this.#set("link", link, path, [link]);
-      this.#set("link", link.reverse, path.map((hop) => hop.reverse).reverse(), [link.reverse]);
+      this.#setLinkBypass(link, path, onlyRemovals);
+      this.#setLinkBypass(link.reverse, path.map((hop) => hop.reverse).reverse(), onlyRemovals);
+      touched.add(link.from.node).add(link.to.node);
       yield;
     }
     for (const link of graph.links.values()) {
-      const users = [...link.from.node.links]
-        .filter(({ to, reverse }) => to.node !== link.to.node && this.detour(reverse))
-        .map(({ reverse }) => reverse)
-        .sort((a, b) => a.to.portNo - b.to.portNo);
-      const old = this.#bypasses.switch.get(link);
-      if (mayKeep && old?.hops.every(isUp) && sameItems(old.users, users)) continue;
-      const starts = users.map(({ from }) => from.node);
-      this.#set("switch", link, graph.linksAround(link.from.node, starts, link.to.node), users);
+      if (isKept(this.#bypasses.switch.get(link)) && !touched.has(link.from.node)) continue;
+      this.#setSwitchBypass(link, onlyRemovals);
       yield;
     }
-    const changed = this.#changed;
-    this.#changed = new Map();
-    if (changed.size > 0) this.onChanged(changed);
-    const atEnds = new Set([...changed.keys()].filter((link) => changed.get(link)));
-    if (atEnds.size > 0) this.context.emit("bypassesChanged", atEnds);
+    const changes = this.#changes;
+    this.#changes = new Map();
+    if (changes.size > 0) this.context.emit("bypassesChanged", changes);
   }
 
   #remove(link: Link): void {
@@ -126,54 +121,89 @@ export class Bypasses {
 
   /** Frees what a bypass holds, but for its tag on the hops that are `kept`. */
   #retire(kind: BypassKind, link: Link, kept: readonly Link[]): void {
-    const { tag, hops = [], detours = [] } = this.#bypasses[kind].get(link) ?? {};
+    const { tag, hops = [] } = this.#bypasses[kind].get(link) ?? {};
+    const guards = kind === "switch" ? this.#bypasses.switch.get(link)?.detours : undefined;
+    for (const [{ from }, { groupId }] of guards ?? [])
+      this.#guardIds(from.node).release(groupId / 2);
     this.#bypasses[kind].delete(link);
-    if (kind === "switch") {
-      for (const [{ from }, { groupId }] of detours) this.#guardIds(from.node).release(groupId / 2);
-    }
     // A failed link's bypass carries its traffic until the new paths are in place.
     const unused = hops.filter((hop) => !kept.includes(hop));
     if (tag !== undefined) this.context.rules.whenApplied(() => this.#tags.release(tag, unused));
   }
 
-  #set(kind: BypassKind, link: Link, hops: readonly Link[], users: readonly Link[]): void {
+  #setLinkBypass(link: Link, hops: readonly Link[], onlyRemovals: boolean): void {
+    const old = this.#bypasses.link.get(link);
+    const bypass = this.#replace("link", link, hops, [link], onlyRemovals);
+    if (!bypass) return;
+    this.#bypasses.link.set(link, bypass);
+    this.#install("link", link, old, linkRules(link, bypass.detours.get(link)));
+  }
+
+  #setSwitchBypass(link: Link, onlyRemovals: boolean): void {
+    const users = [...link.from.node.links]
+      .filter(({ to, reverse }) => to.node !== link.to.node && this.detour(reverse))
+      .map(({ reverse }) => reverse)
+      .sort((a, b) => a.to.portNo - b.to.portNo);
+    const starts = users.map(({ from }) => from.node);
+    const hops = this.network.graph.linksAround(link.from.node, starts, link.to.node);
+    const old = this.#bypasses.switch.get(link);
+    const bypass = this.#replace("switch", link, hops, users, onlyRemovals);
+    if (!bypass) return;
+    const detours = new Map<Link, Guard>();
+    for (const [user, { tag, first, last }] of bypass.detours)
+      detours.set(user, { tag, first, last, groupId: this.#takeGuardId(user, link) });
+    this.#bypasses.switch.set(link, { ...bypass, detours });
+    const groups = [...detours].flatMap(([{ from }, guard]) => [
+      failoverGroup(guard.groupId, idleBucket(from), guard),
+      failoverGroup(guard.groupId + 1, idleBucket(from), guard, true),
+    ]);
+    this.#install("switch", link, old, groups);
+  }
+
+  /** Retires the old bypass and returns the new one, unless they are the same. */
+  #replace(
+    kind: BypassKind,
+    link: Link,
+    hops: readonly Link[],
+    users: readonly Link[],
+    onlyRemovals: boolean,
+  ): Bypass | undefined {
     const old = this.#bypasses[kind].get(link);
-    if (old && sameItems(old.hops, hops) && sameItems(old.users, users)) return;
+    if (old && sameItems(old.hops, hops) && sameItems(old.users, users)) return undefined;
     const able = users.filter(
       ({ from }) =>
         canProtect(from.node.abilities) && hops.some((hop) => hop.from.node === from.node),
     );
-    // One that only loses branches may be in use, and keeps its tag.
+    // A branch that may be in use must not change in place. Removals change only broken ones.
+    const added = hops.filter((hop) => !old?.hops.includes(hop));
+    const mayKeep = onlyRemovals || added.length === 0;
     const keeps =
-      able.length > 0 && old?.tag !== undefined && hops.every((hop) => old.hops.includes(hop));
+      able.length > 0 && old?.tag !== undefined && mayKeep && this.#tags.extend(old.tag, added);
     this.#retire(kind, link, keeps ? hops : []);
     const tag = keeps ? old.tag : able.length > 0 ? this.#takeTag(link, kind, hops) : undefined;
-    const detours = new Map<Link, Guard>();
-    const rules: Rule[] = tag === undefined ? [] : transitFlows(link, kind, tag, hops);
-    for (const user of tag === undefined ? [] : able) {
+    const detours = new Map<Link, Detour>();
+    for (const user of able) {
       const path = follow(hops, user.from.node);
-      const groupId = kind === "switch" ? this.#takeGuardId(user, link) : 0;
-      const guard = {
-        tag: tag as number,
-        first: path[0].from,
-        last: path[path.length - 1].to,
-        groupId,
-      };
-      detours.set(user, guard);
-      if (kind === "link") continue;
-      const idle = idleBucket(user.from);
-      rules.push(
-        failoverGroup(groupId, idle, guard),
-        failoverGroup(groupId + 1, idle, guard, true),
-      );
+      if (tag !== undefined)
+        detours.set(user, { tag, first: path[0].from, last: path[path.length - 1].to });
     }
-    if (kind === "link") rules.push(...linkRules(link, detours.get(link)));
-    this.#bypasses[kind].set(link, { hops, users, tag, detours });
-    this.context.rules.set(`${kind}Bypass/${portKey(link.from)}`, rules);
-    this.#changed.set(
-      link,
-      this.#changed.get(link) === true || !old || !sameEnds(old.detours, detours),
-    );
+    return { hops, users, tag, detours };
+  }
+
+  /** Sets the rules of the bypass that has taken the place of `old`, and notes whom that concerns. */
+  #install(kind: BypassKind, link: Link, old: Bypass | undefined, entrances: Rule[]): void {
+    const { tag, hops, detours } = this.#bypasses[kind].get(link) as Bypass;
+    const transit = tag === undefined ? [] : transitFlows(link, kind, tag, hops);
+    this.context.rules.set(`${kind}Bypass/${portKey(link.from)}`, [...entrances, ...transit]);
+
+    const nodes = this.#changes.get(link) ?? new Set(old ? [] : [link.from.node, link.to.node]);
+    this.#changes.set(link, nodes);
+    for (const user of new Set([...(old?.detours.keys() ?? []), ...detours.keys()])) {
+      const [a, b]: (Partial<Guard> | undefined)[] = [old?.detours.get(user), detours.get(user)];
+      if (a?.first !== b?.first || a?.groupId !== b?.groupId) nodes.add(user.from.node);
+      if (a?.last !== b?.last) nodes.add(link.to.node);
+      if (!a || !b) nodes.add(link.from.node);
+    }
   }
 
   #takeGuardId({ from }: Link, next: Link): number {
@@ -187,14 +217,6 @@ export class Bypasses {
     this.context.log.warn({ port: portLabel(link.from) }, `no tag is left to protect a ${kind}`);
     return undefined;
   }
-}
-
-function sameEnds(a: Bypass["detours"], b: Bypass["detours"]): boolean {
-  const isIn = ([user, { first, last, groupId }]: [Link, Guard]): boolean => {
-    const other = b.get(user);
-    return other?.first === first && other.last === last && other.groupId === groupId;
-  };
-  return a.size === b.size && [...a].every(isIn);
 }
 
 function follow(hops: readonly Link[], start: Node): Link[] {

@@ -6,6 +6,7 @@
  * it does nothing while the link is live, and sends to IN_PORT when it is not.
  */
 import { memoize } from "../../src/collections/memoize.js";
+import { merged } from "../../src/collections/merged.js";
 import { bucket, output, toGroup } from "../../src/openflow/builders.js";
 import { PortNumber } from "../../src/openflow/constants.js";
 import type { Match } from "../../src/openflow/fields.js";
@@ -114,13 +115,9 @@ export function egressFlows(
 ): FlowRule[] {
   return [
     flow(dpid, Table.egress, priority, match, { apply: actions() }),
-    flow(
-      dpid,
-      Table.egress,
-      priority + 1,
-      { ...match, ...ANY_OWN_TAG },
-      { apply: actions("routed") },
-    ),
+    flow(dpid, Table.egress, priority + 1, merged(match, ANY_OWN_TAG), {
+      apply: actions("routed"),
+    }),
   ];
 }
 

@@ -1,4 +1,5 @@
 import { memoize } from "../../src/collections/memoize.js";
+import { merged } from "../../src/collections/merged.js";
 import { bucket, output, toGroup } from "../../src/openflow/builders.js";
 import { PortNumber } from "../../src/openflow/constants.js";
 import type { Match } from "../../src/openflow/fields.js";
@@ -29,6 +30,14 @@ const MAX_BUCKETS = 1_024;
 const linkBucket = memoize((port: Port) => bucket(overLink(port)));
 const exitBucket = memoize(({ portNo }: Port) => bucket([output(portNo)]));
 const guardBucket = memoize(({ groupId }: Guard) => bucket([toGroup(groupId)]));
+const guardHairpin = memoize(({ groupId }: Guard) => toGroup(groupId + 1));
+const linkActions = memoize(({ slot }: Port) => ({
+  hairpin: toGroup(GroupBase.hairpin + slot),
+  back: toGroup(GroupBase.back + slot),
+  floodedBack: toGroup(GroupBase.floodedBack + slot),
+}));
+
+const byGroupId = (a: Guard, b: Guard): number => a.groupId - b.groupId;
 
 export interface FanOutOptions {
   /** The links that get a copy. Each is protected. */
@@ -62,6 +71,8 @@ export interface FanOut {
 /** A way to send copies of a frame to a switch's links and edge ports. */
 export class GroupFanOut implements FanOut {
   readonly #links: readonly Link[];
+  /** It is for edge ports alone, and never gains a link. */
+  readonly #isLocal: boolean;
   readonly #buckets: [portNo: number, bucket: Bucket][] = [];
   /** Actions for the exits that are left to the last two tables. */
   readonly #direct: Action[] = [];
@@ -77,9 +88,10 @@ export class GroupFanOut implements FanOut {
     private readonly bypasses: Bypasses,
     private readonly node: Node,
     private readonly groupId: number,
-    { links = [], beyond, exits = [], tag, entry, edits = NO_EDITS, ethType }: FanOutOptions,
+    { links, beyond, exits = [], tag, entry, edits = NO_EDITS, ethType }: FanOutOptions,
   ) {
-    this.#links = links;
+    this.#links = links ?? [];
+    this.#isLocal = !links;
     this.#beyond = beyond;
     this.#ethType = ethType;
     const copies = exits.map((exit) => ({ exit, tagging: retag(tag, exit), edits: edits(exit) }));
@@ -101,6 +113,7 @@ export class GroupFanOut implements FanOut {
   }
 
   rules(): Rule[] {
+    // Exits are read back from this group, even where every flow runs one of its twins.
     this.#group(this.#links, undefined);
     const rules: Rule[] = [...this.#groups.values()];
     return this.#goesOn
@@ -112,7 +125,7 @@ export class GroupFanOut implements FanOut {
   }
 
   flows<Flow extends FlowRule>(flow: Flow, arrival?: Arrival, flooded: boolean = false): Flow[] {
-    const match: Match = Object.assign({}, arrival?.match, flow.match);
+    const match: Match = merged(arrival?.match, flow.match);
     const round = arrival?.round;
     const links = round
       ? this.#links.filter((link) => !this.bypasses.guard(round, link))
@@ -120,7 +133,8 @@ export class GroupFanOut implements FanOut {
     const isIdle = links.length < this.#links.length && links.length + this.#buckets.length === 0;
     if (isIdle && !this.#goesOn && !flow.instructions) return [];
     const variant = (changes: Partial<FlowRule>, wrapped: boolean): Flow => {
-      const wrapper = wrapped && links.length > 0 ? "flooded" : undefined;
+      // Even with no links: a group gains them before the flows that run it change.
+      const wrapper = wrapped ? "flooded" : undefined;
       const groupId = isIdle ? undefined : this.#group(links, wrapper);
       const hairpins = arrival
         ? links.flatMap((link) => this.#hairpins(arrival.inPort, link, wrapper))
@@ -131,7 +145,7 @@ export class GroupFanOut implements FanOut {
     const usual = variant({ match }, flooded);
     const { vlanVid } = match;
     const isSafe = typeof vlanVid === "number" && (vlanVid & VID_MASK) < OwnTag.first;
-    if (flooded || isSafe || links.length === 0) return [usual];
+    if (flooded || isSafe || this.#isLocal) return [usual];
     // Frames whose own tag looks like one of ours have to cross links in a wrapper.
     const likeOurs = { ...match, ...ANY_OWN_TAG, ...(typeof vlanVid === "number" && { vlanVid }) };
     return [usual, variant({ match: likeOurs, priority: flow.priority + 1 }, true)];
@@ -150,7 +164,7 @@ export class GroupFanOut implements FanOut {
     );
     const instructions =
       own || this.#goesOn
-        ? { ...own, apply, ...(this.#goesOn && toExits(this.groupId)) }
+        ? merged(own, { apply, ...(this.#goesOn && toExits(this.groupId)) })
         : { apply };
     if (isUsual) this.#usual = instructions;
     return instructions;
@@ -169,12 +183,12 @@ export class GroupFanOut implements FanOut {
     const { from } = link;
     const detour = this.bypasses.detour(link);
     if (from === inPort) {
-      if (detour) return [toGroup((wrapper ? GroupBase.floodedBack : GroupBase.back) + from.slot)];
+      if (detour) return [linkActions(from)[wrapper ? "floodedBack" : "back"]];
       return [wrapper ? toGroup(GroupBase.flooded) : SEND_BACK];
     }
     const guards = this.#guards(link).filter(({ first }) => first === inPort);
-    const ids = guards.map(({ groupId }) => groupId + 1).sort((a, b) => a - b);
-    return (detour?.first === inPort ? [GroupBase.hairpin + from.slot, ...ids] : ids).map(toGroup);
+    const actions = guards.sort(byGroupId).map(guardHairpin);
+    return detour?.first === inPort ? [linkActions(from).hairpin, ...actions] : actions;
   }
 
   /** Makes the group that sends to `links` and to the exits, and returns its id. */
@@ -192,7 +206,7 @@ export class GroupFanOut implements FanOut {
     const buckets = [...overLinks, ...this.#buckets]
       .sort((a, b) => a[0] - b[0])
       .map(([, it]) => it)
-      .concat(guards.sort((a, b) => a.groupId - b.groupId).map(guardBucket));
+      .concat(guards.sort(byGroupId).map(guardBucket));
     this.#groups.set(groupId, { dpid: this.node.dpid, groupId, groupType: "all", buckets });
     return groupId;
   }

@@ -7,7 +7,15 @@ import type { Masked, Match } from "../../src/openflow/fields.js";
 import { SLOTS, type Port } from "../network/model.js";
 
 /** A cookie is our mark, a kind, and a 32-bit number. Flows that replace each other share one. */
-export const CookieKind = { base: 0, host: 1, route: 2, flood: 3, policy: 4, tree: 5 } as const;
+export const CookieKind = {
+  base: 0,
+  host: 1,
+  route: 2,
+  flood: 3,
+  policy: 4,
+  tree: 5,
+  admission: 6,
+} as const;
 
 const COOKIE_MARK = 0xba17n;
 

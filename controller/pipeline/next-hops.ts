@@ -7,7 +7,7 @@ import { sameItems } from "../../src/collections/same-items.js";
 import { bucket, toGroup } from "../../src/openflow/builders.js";
 import type { Bucket, Instructions } from "../../src/openflow/structures.js";
 import type { GroupRule, Rule } from "../flows/rules.js";
-import { portKey, type Link, type Node } from "../network/model.js";
+import { portKey, type Host, type Link, type Node } from "../network/model.js";
 import type { Bypasses } from "./bypasses.js";
 import type { PipelineContext } from "./events.js";
 import {
@@ -17,8 +17,9 @@ import {
   idleBucket,
   liveBucket,
   weightedBucket,
+  type Detour,
 } from "./failover-rules.js";
-import { IdPool } from "./id-pool.js";
+import { hashOf, IdPool } from "./id-pool.js";
 import { allOf, GroupBase, Meta, NEXT_HOP_IDS } from "./ids.js";
 import { Table } from "./tables.js";
 
@@ -32,6 +33,8 @@ interface Entry extends NextHop {
   readonly id: number;
   readonly links: readonly Link[];
   readonly next: Link | undefined;
+  /** The bypass that its rules were made with. */
+  detour?: Detour;
   users: number;
 }
 
@@ -44,6 +47,11 @@ export function sendOver({ from }: Link, id: number = 0): Instructions {
   return { metadata: allOf(Meta.link(from.slot), Meta.nextHop(id)), goto: Table.egress };
 }
 
+/** Picks one of the equal paths between two hosts, where a pair keeps to one. */
+export function pairSeed(source: Host, destination: Host): number {
+  return hashOf([source.mac, destination.mac, source.vlan].join());
+}
+
 export class NextHops {
   /** By their first link. */
   readonly #entries = new Map<Link, Entry[]>();
@@ -53,12 +61,14 @@ export class NextHops {
     private readonly context: PipelineContext,
     private readonly bypasses: Bypasses,
   ) {
-    bypasses.onChanged = (changed) => {
-      for (const [link, entries] of this.#entries) {
-        for (const entry of entries)
-          if (changed.has(link) || (entry.next && changed.has(entry.next))) this.#write(entry);
+    context.on("bypassesChanged", (changes) => {
+      // The links before a changed one may have it as their next.
+      const before = [...changes.keys()].flatMap(({ from }) => [...from.node.links]);
+      for (const link of new Set([...changes.keys(), ...before.map(({ reverse }) => reverse)])) {
+        for (const entry of this.#entries.get(link) ?? [])
+          if (!sameEntrance(entry.detour, this.#detourOf(entry))) this.#write(entry);
       }
-    };
+    });
   }
 
   take(candidates: readonly Link[], after: Link | undefined): NextHop {
@@ -93,17 +103,22 @@ export class NextHops {
     return entry;
   }
 
+  /** One link with no way round the next switch needs no more than that link's own rules. */
+  #detourOf({ links, next }: Entry): Detour | undefined {
+    const guard = next && this.bypasses.guard(links[0], next);
+    return guard ?? (links.length > 1 ? this.bypasses.detour(links[0]) : undefined);
+  }
+
   #write(entry: Entry): void {
+    entry.detour = this.#detourOf(entry);
     this.context.rules.set(nameOf(entry), this.#rulesOf(entry));
   }
 
-  #rulesOf({ id, links, next }: Entry): Rule[] {
+  #rulesOf({ id, links, detour }: Entry): Rule[] {
     const [first] = links;
     const { dpid, slot } = first.from;
-    const guard = next && this.bypasses.guard(first, next);
     const spreads = links.length > 1;
-    if (!guard && !spreads) return [];
-    const detour = guard ?? this.bypasses.detour(first);
+    if (!detour && !spreads) return [];
     const idOf = (offset: number, wrapper?: "routed"): number =>
       GroupBase.nextHop + GROUPS_PER_NEXT_HOP * id + offset + (wrapper ? 1 : 0);
 
@@ -149,5 +164,8 @@ export class NextHops {
     ];
   }
 }
+
+const sameEntrance = (a: Detour | undefined, b: Detour | undefined): boolean =>
+  a?.tag === b?.tag && a?.first === b?.first;
 
 const nameOf = ({ links, id }: Entry): string => `nextHop/${links[0].from.dpid}/${id}`;

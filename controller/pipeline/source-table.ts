@@ -176,7 +176,7 @@ export class SourceTable {
       ? hostFlow(
           host,
           Priority.exception,
-          { ...arp, arpSpa: passed },
+          { arpSpa: passed, ...arp },
           this.settings.hostTimeout / 2,
         )
       : undefined;

@@ -70,7 +70,7 @@ const TABLES = {
     next: ["route", "egress", "multicast", "flood", "portPunt", "exits"],
   },
   /** Finds the link towards that switch. */
-  route: { id: 6, owner: "unicast", matches: ["metadata"], next: ["egress", "flood"] },
+  route: { id: 6, owner: "unicast", matches: ["metadata"], next: ["egress"] },
   /** Sends unicast over a link, or round it. */
   egress: { id: 7, owner: "pipeline", matches: [...ARRIVAL, ...TAG], next: [] },
   /** Accepts each stream from its parent in its tree. */

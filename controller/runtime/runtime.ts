@@ -1,6 +1,8 @@
 import { Counters } from "../../src/collections/counters.js";
+import { placeOf } from "../../src/errors/place.js";
 import { messageOf } from "../../src/errors/user-error.js";
 import type { Logger } from "../../src/log/logger.js";
+import type { Message } from "../../src/openflow/messages.js";
 import type { Clock } from "../../src/time/clock.js";
 import type { Abilities } from "../core/abilities.js";
 import { Connections, type ConnectionEvents } from "../core/connections.js";
@@ -136,6 +138,12 @@ export class Runtime {
     return { ...context, emit: this.#events.emit, onFailure, reconciler };
   }
 
+  /** Shows `inspect` what is sent with `sw.send` and `sw.read`. All apps share each switch's object. */
+  inspectMessages(inspect: (message: Message) => void): void {
+    const { on } = this.contextFor<ConnectionEvents>({ name: "controller" });
+    on("switchRead", (session) => (session.inspect = inspect));
+  }
+
   /** Starts an app. One that fails to start counts as failed for as long as the controller runs. */
   startApp(name: string, start: () => unknown): void {
     guarded(this.#reporter(name, this.log.child({ app: name }), Infinity), start)();
@@ -159,7 +167,7 @@ export class Runtime {
 
   #reporter(name: string, log: Logger, lasting: number = FAILURE_MEMORY_MS): OnFailure {
     return (error) => {
-      log.error({ err: error }, "an app failed");
+      log.error({ err: error, at: placeOf(error) }, "an app failed");
       this.refusals.add("appFailed");
       const until = Math.max(this.clock.now() + lasting, this.#failures.get(name)?.until ?? 0);
       this.#failures.set(name, { message: messageOf(error), until });

@@ -31,6 +31,7 @@ export function describeCampus(
           lab = await Lab.start({
             topology: readTopology("campus", topology),
             switches,
+            shareProcesses: false,
             controllers: [["--config", scratch.write("config.json", JSON.stringify(config))]],
             multicastVlan: config.multicast?.vlan,
             onWarning: () => undefined,

@@ -22,12 +22,12 @@ describe.each(["proactive", "reactive"])("%s routing", (routing) => {
     expect(network.cablesUsed()).toEqual(["s1-s3", "s2-s3"]);
   });
 
-  test("floods to an unknown address, and to a host in another cluster", async () => {
+  test("floods to an unknown address, but not to a host in another cluster", async () => {
     const network = await start("linear:4");
     expect(network.deliver("h1", plainFrame(1, 0x99))).toEqual(["h2", "h3", "h4"]);
     network.cable("s3", "s4").set(false);
     network.run(50);
-    expect(network.unicast("h1", "h4")).toEqual(["h2", "h3"]);
+    expect(network.unicast("h1", "h4")).toEqual([]);
   });
 
   test("does nothing when the destination is on the ingress port", async () => {

@@ -28,7 +28,7 @@ for (const [switches, needs, megabytes, fastPath] of [
 
     beforeAll(async () => {
       vi.stubEnv("BANYAN_FAST_PATH", fastPath);
-      lab = await Lab.start({ topology: "ring:4", switches, shareProcesses: true });
+      lab = await Lab.start({ topology: "ring:4", switches });
       [h1, h2, h3, h4] = lab.hosts;
     });
     afterEach(() => lab.hosts.forEach((host) => host.stopTraffic()));

@@ -8,7 +8,7 @@ testWith(
   LAB,
   "frames that wait in a stalled switch while a link fails take its detour",
   async () => {
-    const lab = await Lab.start({ topology: "ring:3" });
+    const lab = await Lab.start({ topology: "ring:3", shareProcesses: false });
     onTestFinished(() => lab.close());
     const [h1, h2] = lab.hosts;
     const receiver = await h2.listen(h2.ipv4);

@@ -1,7 +1,9 @@
 /** Failures that keep their carrier, on the simulator. Timers are the defaults. */
+import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { linkViews, switchViews } from "../../controller/fabric/views.js";
 import { BROADCAST_MAC, readMac } from "../../src/packet/addresses.js";
+import { BFD_MAC } from "../../src/packet/bfd.js";
 import { LLDP_MAC } from "../../src/packet/lldp.js";
 import { noticesOf } from "../edge/campus.js";
 import { MulticastNetwork } from "../multicast/network.js";
@@ -126,6 +128,129 @@ test("a switch that stalls costs nothing, and stays in the network", async () =>
   expect([counts, noticesOf(network, "linkDown")]).toEqual([WHOLE, []]);
 });
 
+/** The controller reads a switch through promises, which settle between the steps. */
+async function runInSteps(network, milliseconds, step) {
+  for (let time = 0; time < milliseconds; time += step)
+    await new Promise((done) => setImmediate(done, network.run(step)));
+}
+
+test("switches that wait for a core, in any order, lose no link and no datagram", async () => {
+  const stall = fc.record({
+    name: fc.constantFrom("s1", "s2", "s3", "s4"),
+    after: fc.nat(60),
+    length: fc.integer({ min: 15, max: 250 }),
+  });
+  const stalls = fc.array(stall, { minLength: 10, maxLength: 30 });
+  const holds = fc.asyncProperty(stalls, fc.constantFrom(2, 10, 40), async (all, gap) => {
+    const network = await start({}, "linear:4");
+    const during = async () => {
+      const stalled = new Set();
+      for (const { name, after, length } of all) {
+        await runInSteps(network, after, 5);
+        if (stalled.has(name)) continue;
+        stalled.add(name);
+        network.switch(name).freeze();
+        network.clock.after(length, () => stalled.delete(name) && network.switch(name).thaw());
+      }
+      await runInSteps(network, 1_500, 5);
+    };
+    const counts = await network.watch("h1", GROUP, ["h2", "h3"], during, gap);
+    expect([counts, noticesOf(network, "linkDown")]).toEqual([WHOLE, []]);
+  });
+  await fc.assert(holds, { seed: 1, numRuns: 30 });
+});
+
+describe("while a slow switch has yet to get its rules, unicast is not doubled", () => {
+  const cablesOf = (network, name) => network.cables.filter(({ names }) => names.includes(name));
+
+  async function isolate(name) {
+    const network = await start({}, "mesh:5");
+    for (const cable of cablesOf(network, name)) cable.passing = false;
+    network.run(5_000);
+    return network;
+  }
+
+  const rejoin = (network, name) => cablesOf(network, name).forEach((it) => (it.passing = true));
+
+  test("by a false alarm, as the destination's switch returns", async () => {
+    const network = await isolate("s5");
+    network.switch("s4").latency = 200;
+    for (const sw of network.switches.values()) {
+      sw.hides = ({ type, port }) => type === "portStatus" && sw.name !== "s5" && port.portNo !== 5;
+    }
+    network.cable("s4", "s1").loses = (frame) => readMac(frame, 0) === BFD_MAC;
+    network.run(5_000);
+    const during = () => {
+      rejoin(network, "s5");
+      network.run(5_000);
+    };
+    const toH5 = (serial) => plainFrame(4, 5, { serial });
+    expect((await network.stream("h4", ["h5"], toH5, during, 5)).duplicated).toBe(0);
+    expect(network.unicast("h4", "h5")).toEqual(["h5"]);
+  });
+
+  test("by a host that is learned as that switch rejoins the broadcast tree", async () => {
+    const network = await isolate("s1");
+    const { reconciler } = network.runtime;
+    const toNewcomer = (serial) => plainFrame(1, 0x99, { serial });
+    network.switch("s1").latency = 100;
+    const during = () => {
+      // Both changes fall into one update, as when an earlier one has to wait.
+      reconciler.setPaused(true);
+      rejoin(network, "s1");
+      network.run(3_000);
+      network.host("h2").send(plainFrame(0x99, BROADCAST_MAC));
+      network.run(50);
+      reconciler.setPaused(false);
+      network.run(3_000);
+    };
+    const { duplicated } = await network.stream("h1", ["h2"], toNewcomer, during, 10);
+    expect([duplicated, network.deliver("h1", toNewcomer(0))]).toEqual([0, ["h2"]]);
+  });
+});
+
+describe("a link with a long queue and no way round it", () => {
+  async function congested() {
+    const network = await start({}, "linear:3");
+    const [near, far] = network.cable("s1", "s2").ends;
+    const send = near.onSend;
+    const queue = { delay: 0, growth: 1 };
+    near.onSend = (frame) => {
+      queue.delay = Math.max(0, Math.min(queue.delay + queue.growth, 150));
+      network.clock.after(queue.delay, send.bind(null, Buffer.from(frame)));
+    };
+    return { network, near, far, queue };
+  }
+
+  test("stays in use through a false alarm", async () => {
+    const { network, queue } = await congested();
+    const during = async () => {
+      network.run(2_000);
+      network.switch("s2").freeze();
+      network.run(50);
+      network.switch("s2").thaw();
+      await runInSteps(network, 1_000, 10);
+      queue.growth = -1;
+      network.run(500);
+    };
+    const counts = await network.watch("h1", GROUP, ["h3"], during, 2);
+    const [{ session }] = network.switch("s1").backend.bfdStatus();
+    expect([counts, noticesOf(network, "linkDown"), session.failures]).toEqual([WHOLE, [], 1]);
+  });
+
+  test.each(["near", "far"])("fails when its %s end's frames are lost", async (end) => {
+    const rig = await congested();
+    const { network } = rig;
+    const during = async () => {
+      network.run(2_000);
+      network.cable("s1", "s2").deafTo = rig[end];
+      await runInSteps(network, 400, 10);
+    };
+    await network.watch("h1", GROUP, ["h3"], during, 2);
+    expect(noticesOf(network, "linkDown")).toHaveLength(1);
+  });
+});
+
 test("the views say what is protected", async () => {
   const network = await start();
   network.addCable({ switch: "s1", port: 9 }, { switch: "s2", port: 9 });
@@ -194,17 +319,8 @@ describe.each([{}, "off"])("with BFD set to %j", (bfd) => {
     const network = await start({ bfd });
     network.cable("s1", "s2").loses = (frame) => readMac(frame, 0) === LLDP_MAC;
     network.clock.every(10, () => network.host("h3").send(plainFrame(3, 1)));
-    const counts = await network.watch(
-      "h1",
-      GROUP,
-      ["h2"],
-      async () => {
-        // Counters are read through promises, which settle between the steps.
-        for (let n = 0; n < 80; n++)
-          await new Promise((done) => setImmediate(done, network.run(100)));
-      },
-      10,
-    );
+    const during = () => runInSteps(network, 8_000, 100);
+    const counts = await network.watch("h1", GROUP, ["h2"], during, 10);
     expect([counts, noticesOf(network, "linkDown")]).toEqual([WHOLE, []]);
   });
 });

@@ -6,11 +6,13 @@ import { BFD_MAC } from "../../src/packet/bfd.js";
 import {
   eventLists,
   homeOf,
+  mishaps,
   play,
   reachableFrom,
   topologies,
 } from "../controller/random-network.js";
 import { MulticastNetwork } from "../multicast/network.js";
+import { plainFrame } from "../support/simulator.js";
 
 const GROUP = "239.1.1.1";
 /** BFD needs this long on an idle link, to find a failure or its end. */
@@ -70,6 +72,67 @@ test("with no controller, any one link or switch may fail silently, and all who 
     expectDelivery(network, topology, "at last");
   });
   await fc.assert(property, runs(10));
+});
+
+test("a link's return loses and doubles nothing, even if a new controller took its ports for hosts'", async () => {
+  const kinds = fc.constantFrom("cut", "silence");
+  const holds = async (topology, kind, a, restarts) => {
+    const network = await abandoned(topology, []);
+    network.startController();
+    await play(network, [{ kind, a, pause: 4_000 }]);
+    if (restarts) await play(network, [{ kind: "restartController", a, pause: 0 }]);
+
+    const expected = [];
+    const sends = [];
+    for (const from of network.hosts.values()) {
+      const others = reachableFrom(network, topology, from.name).map(network.host);
+      network.cast(from.name, GROUP);
+      sends.push([from, others, () => network.datagram(from.name, GROUP)]);
+      for (const to of others) {
+        sends.push([from, [to], () => plainFrame(from.mac, to.mac, { serial: expected.length })]);
+      }
+    }
+    network.forget();
+    const name = (host, frame) => `${host.name} ${Buffer.from(frame).toString("hex")}`;
+    const timer = network.clock.every(20, () => {
+      for (const [from, receivers, make] of sends) {
+        const frame = make();
+        expected.push(...receivers.map((to) => name(to, frame)));
+        from.send(frame);
+      }
+    });
+    mishaps.repair(network, { a: 0 });
+    // An edge port is probed every 5 s.
+    network.run(6_000);
+    timer.cancel();
+    network.run(100);
+
+    const copies = new Map(expected.map((each) => [each, 0]));
+    for (const host of network.hosts.values()) {
+      for (const each of host.received.map((frame) => name(host, frame)))
+        if (copies.has(each)) copies.set(each, copies.get(each) + 1);
+    }
+    expect([...copies.values()].filter((count) => count !== 1)).toEqual([]);
+    checked += copies.size;
+  };
+  let checked = 0;
+  await fc.assert(fc.asyncProperty(topologies, kinds, fc.nat(999), fc.boolean(), holds), runs(25));
+  expect(checked).toBeGreaterThan(10_000);
+});
+
+test("a join and a leave behind a link that is gone round disturb no other viewer", async () => {
+  const network = await MulticastNetwork.start("ring:6");
+  network.join("h2", GROUP);
+  network.cast("h1", GROUP);
+  // The controller would take the link out of the tree if it heard of this.
+  for (const sw of network.switches.values()) sw.hides = ({ type }) => type === "portStatus";
+  network.cable("s1", "s2").loses = (frame) => readMac(frame, 0) === BFD_MAC;
+  network.run(2 * DETECTION_MS);
+  const during = () => {
+    network.join("h3", GROUP, {}, 100);
+    network.leave("h3", GROUP, 3_000);
+  };
+  expect(await network.watch("h1", GROUP, ["h2"], during, 0.5)).toEqual({ lost: 0, duplicated: 0 });
 });
 
 test("false alarms on any set of links lose nothing and double nothing", async () => {

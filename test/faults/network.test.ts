@@ -79,7 +79,7 @@ describeWith(LAB, "a network under faults", () => {
     ]);
     const flags = ["--routing", "reactive", "--state-dir", network.path("disk")];
     const controllers = [[...flags, "--listen", `punix:${network.path("openflow")}`]];
-    lab = await Lab.start({ topology: "linear:2,2", network, controllers });
+    lab = await Lab.start({ topology: "linear:2,2", network, controllers, shareProcesses: false });
     // They take ten seconds to be dropped, which the first tests put to use.
     const half = encodeMessage({ type: "echoRequest", data: Buffer.alloc(100) }, 1).subarray(0, 50);
     stalledPeers = [Buffer.alloc(0), Buffer.concat([ourHello(), half])].map((bytes) => {

@@ -222,6 +222,13 @@ test("after any faults, members alone get each stream once, and no synced tree e
   await fc.assert(property, runs(12));
 });
 
+test("while switches reject rules, no synced tree fails a member", async () => {
+  const property = fc.asyncProperty(scenariosOf(["reject"]), async ([topology, joins, events]) => {
+    expectDelivery(await live(topology, joins, events), topology);
+  });
+  await fc.assert(property, runs(12));
+});
+
 test("whatever happens at the edge, a viewer has its stream within 5 s, at default timers", async () => {
   const kinds = [...Object.keys(edgeMishaps), "move", "reconnect", "restartController"];
   const property = fc.asyncProperty(scenariosOf(kinds), async ([topology, joins, events]) => {

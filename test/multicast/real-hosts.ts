@@ -9,7 +9,7 @@ export const PACE = { rate: 100, size: 1_316 };
 export function sharedLab(topology: string, flags: string[] = []) {
   const shared = { lab: undefined as Lab };
   beforeAll(async () => {
-    shared.lab = await Lab.start({ topology, shareProcesses: true, controllers: [flags] });
+    shared.lab = await Lab.start({ topology, controllers: [flags] });
   });
   afterEach(() => shared.lab.hosts.forEach((host) => host.stopTraffic()));
   afterAll(() => shared.lab?.close());

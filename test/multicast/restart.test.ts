@@ -71,6 +71,19 @@ test("a stream that starts while the controller relearns is held, and then deliv
   expect(counts).toEqual({ lost: 0, duplicated: 0 });
 });
 
+test("a tree that a restart moves takes a temporary tree meanwhile", async () => {
+  const network = await MulticastNetwork.start("ring:5");
+  network.join("h3", GROUP);
+  network.cast("h1", GROUP);
+  await restart(network, "fresh", () => network.cable("s2", "s3").set(false));
+  network.forget();
+  network.run(15_000);
+  // Frames cross the simulator in no time, so a move in place would lose none here.
+  const mods = network.switch("s3").mods();
+  const aliased = mods.filter(({ tableId, match }) => tableId === Table.multicast && match.ethDst);
+  expect(new Set(aliased.map(({ command }) => command))).toEqual(new Set(["add", "deleteStrict"]));
+});
+
 test("a tree that was on its bypass is moved off it without loss", async () => {
   const network = await MulticastNetwork.start("ring:5");
   for (const name of ["h2", "h3", "h5"]) network.join(name, GROUP);

@@ -163,6 +163,8 @@ export class SimulatedSwitch {
   backlog = 0;
   /** Whether it answers a change with an error instead of making it. */
   rejects: (message) => boolean = () => false;
+  /** Whether it keeps a message from the controller. */
+  hides: (message) => boolean = () => false;
   agent;
   backend;
   #channel;
@@ -234,7 +236,7 @@ export class SimulatedSwitch {
       clock.after(this.latency, () => mods.forEach(take));
     };
     ours.send = (message, xid) => {
-      if (this.cutOff || this.#waiting) return;
+      if (this.cutOff || this.#waiting || this.hides(message)) return;
       this.reports.push(message);
       if (this.backlog === 0) return report(message, xid);
       const bytes = encodeMessage(message, xid);

@@ -2,6 +2,7 @@
  * Unicast in two steps, so that a link failure changes rules for switches and none for hosts: every
  * switch maps a host's MAC to the label of the host's switch, and that label to its next hop.
  */
+import { merged } from "../../../src/collections/merged.js";
 import type { Match } from "../../../src/openflow/fields.js";
 import type { Instructions } from "../../../src/openflow/structures.js";
 import type { Job } from "../../../src/time/slices.js";
@@ -13,14 +14,17 @@ import type { NextHop } from "../../pipeline/next-hops.js";
 import { flow, Priority, Table } from "../../pipeline/tables.js";
 import type { FabricContext } from "../context.js";
 
+/** A destination's rules are set in blocks of this many switches, so that a change costs little. */
+const BLOCK = 32;
+
 interface Destination {
   readonly label: number;
   readonly match: Match;
   /** What every other switch does with frames for its hosts. */
   readonly towards: Instructions;
   /** By each switch's index. */
-  readonly rules: FlowRule[];
-  nextHops: (NextHop | undefined)[];
+  readonly rules: (FlowRule | undefined)[];
+  readonly nextHops: (NextHop | undefined)[];
   /** The paths that its rules were made from. */
   paths?: Paths;
 }
@@ -33,7 +37,8 @@ export class ProactiveRouting {
     const { on, rules } = context;
     rules.set("misses", [
       flow("all", Table.destination, Priority.miss, {}, { goto: Table.flood }),
-      flow("all", Table.route, Priority.miss, {}, { goto: Table.flood }),
+      // A flood could not reach the host either, and would double frames as the routes return.
+      flow("all", Table.route, Priority.miss, {}, {}),
     ]);
     on("nodeConnected", (node, _found, isNew) => isNew && this.#add(node));
     on("topologyChanged", ({ removedNodes }) => {
@@ -52,9 +57,10 @@ export class ProactiveRouting {
   }
 
   #remove(node: Node): void {
-    const { label, nextHops } = this.#destinations.get(node) as Destination;
+    const { label, rules, nextHops } = this.#destinations.get(node) as Destination;
     for (const nextHop of nextHops) nextHop?.release();
-    this.context.rules.delete(`route/${label}`);
+    for (let first = 0; first < rules.length; first += BLOCK)
+      this.context.rules.delete(`route/${label}/${first}`);
     this.#labels.release(label);
     this.#destinations.delete(node);
   }
@@ -63,7 +69,7 @@ export class ProactiveRouting {
     const { pipeline } = this.context;
     const { mac, vlan, port } = host;
     const { towards } = this.#destinations.get(port.node) as Destination;
-    const match = { ...pipeline.inVlan(vlan), ethDst: mac };
+    const match = merged(pipeline.inVlan(vlan), { ethDst: mac });
     const deliver = pipeline.sendTo(host);
     return [
       flow(port.dpid, Table.destination, Priority.exception, match, deliver),
@@ -83,33 +89,35 @@ export class ProactiveRouting {
     }
   }
 
-  /** There is a rule for each pair of switches, so rules share their parts and outlive a change. */
+  /** There is a rule for each pair of switches, so only those near a change are looked at. */
   #update(destination: Destination, paths: Paths): void {
-    const { network, pipeline } = this.context;
-    const { label, match, rules, nextHops: old } = destination;
-    const current: FlowRule[] = [];
-    const nextHops = new Array<NextHop | undefined>(old.length);
-    for (const node of network.nodes.values()) {
-      const links = paths.linksFrom(node);
-      if (links.length === 0) continue;
-      const nextHop = pipeline.nextHop(links, paths.linkTo(links[0].to.node)?.reverse);
-      nextHops[node.index] = nextHop;
-      if (nextHop !== old[node.index]) {
-        // Switches nearer the destination change first, so no frame circles meanwhile.
-        const stage = paths.hopsTo(node);
-        rules[node.index] = flow(
-          node.dpid,
-          Table.route,
-          Priority.general,
-          match,
-          nextHop.instructions,
-          stage,
-        );
-      }
-      current.push(rules[node.index]);
+    const changed = destination.paths ? paths.changedSince(destination.paths) : paths.nodes;
+    destination.paths = paths;
+    // A next hop also depends on the link after it.
+    const stale = new Set(changed);
+    for (const { links } of changed) for (const { to } of links) stale.add(to.node);
+    const blocks = new Set<number>();
+    for (const node of stale)
+      if (this.#route(node, destination, paths)) blocks.add(node.index - (node.index % BLOCK));
+    for (const first of blocks) {
+      const rules = destination.rules.slice(first, first + BLOCK).filter((it) => it !== undefined);
+      this.context.rules.set(`route/${destination.label}/${first}`, rules);
     }
-    for (const nextHop of old) nextHop?.release();
-    Object.assign(destination, { paths, nextHops });
-    this.context.rules.set(`route/${label}`, current);
+  }
+
+  /** Returns whether the switch's rule has changed. */
+  #route(node: Node, { match, rules, nextHops }: Destination, paths: Paths): boolean {
+    const { index, dpid } = node;
+    const links = paths.linksFrom(node);
+    const next = links.length > 0 ? paths.linkTo(links[0].to.node)?.reverse : undefined;
+    const nextHop = links.length > 0 ? this.context.pipeline.nextHop(links, next) : undefined;
+    nextHops[index]?.release();
+    if (nextHop === nextHops[index]) return false;
+    nextHops[index] = nextHop;
+    // Switches nearer the destination change first, so no frame circles meanwhile.
+    const stage = paths.hopsTo(node);
+    rules[index] =
+      nextHop && flow(dpid, Table.route, Priority.general, match, nextHop.instructions, stage);
+    return true;
   }
 }

@@ -1,3 +1,4 @@
+import { merged } from "../../../src/collections/merged.js";
 import { Multimap } from "../../../src/collections/multimap.js";
 import { sameItems } from "../../../src/collections/same-items.js";
 import type { Match } from "../../../src/openflow/fields.js";
@@ -8,9 +9,8 @@ import { flowSeconds, type FlowRule } from "../../flows/rules.js";
 import { MAX_REACTIVE_ROUTES } from "../../limits.js";
 import type { FoundRules } from "../../network/events.js";
 import { UNTAGGED, type Host, type Link, type Port } from "../../network/model.js";
-import { hashOf } from "../../pipeline/id-pool.js";
 import { CookieKind, cookieOf, Meta } from "../../pipeline/ids.js";
-import type { NextHop } from "../../pipeline/next-hops.js";
+import { pairSeed, type NextHop } from "../../pipeline/next-hops.js";
 import type { PendingPackets } from "../../pipeline/pending-packets.js";
 import { flow, Priority, Table } from "../../pipeline/tables.js";
 import { tagIn } from "../../pipeline/vlan-tags.js";
@@ -74,7 +74,7 @@ export class ReactiveRouting {
     if (destination?.port === source.port) return;
     const route = destination && this.#routeBetween(source, destination);
     if (route) route.pending.forward(source.port, data);
-    else pipeline.flood(source.port, data);
+    else if (!destination) pipeline.flood(source.port, data);
   }
 
   #routeBetween(source: Host, destination: Host): Route | undefined {
@@ -96,7 +96,7 @@ export class ReactiveRouting {
   }
 
   #shortestPath(source: Host, destination: Host): Link[] | undefined {
-    const seed = hashOf(pairOf(source, destination).join());
+    const seed = pairSeed(source, destination);
     return this.context.network.pathsFrom(source.port.node).pathTo(destination.port.node, seed);
   }
 
@@ -118,11 +118,14 @@ export class ReactiveRouting {
     const nextHops = path.map((link, n) => pipeline.nextHop([link], path.at(n + 1)));
     for (const old of route.nextHops ?? []) old.release();
     route.nextHops = nextHops;
-    const match = { ...pipeline.inVlan(source.vlan), ethSrc: source.mac, ethDst: destination.mac };
+    const match = merged(pipeline.inVlan(source.vlan), {
+      ethSrc: source.mac,
+      ethDst: destination.mac,
+    });
     const idleTimeout = flowSeconds(this.routeTimeout);
     const rule = ({ dpid }: Port, instructions: Instructions, stage: number): FlowRule => {
       const place = flow(dpid, Table.destination, Priority.exception, match, instructions, stage);
-      return { ...place, cookie: COOKIE, idleTimeout };
+      return merged(place, { cookie: COOKIE, idleTimeout });
     };
     rules.set(pairOf(source, destination).join(), [
       rule(destination.port, pipeline.sendTo(destination), 0),

@@ -149,10 +149,10 @@ export class Querier {
   }
 
   #begin(port: Port): void {
-    const patience = this.#lostViewers.delete(port)
+    const newDeadline = this.#lostViewers.delete(port)
       ? this.context.clock.now() + LATE_FORWARDING_MS
       : undefined;
-    const waitsUntil = patience ?? this.#rounds.get(port)?.waitsUntil;
+    const waitsUntil = newDeadline ?? this.#rounds.get(port)?.waitsUntil;
     const lastAt = this.#rounds.get(port)?.lastAt ?? -Infinity;
     const nextAt = lastAt + SHORTEST_QUERY_GAP_MS;
     this.#start(port, {

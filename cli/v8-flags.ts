@@ -9,7 +9,12 @@ export function optimiseEagerly(): void {
   if (process.versions.node.startsWith("20.")) setFlagsFromString("--interrupt-budget=2000");
 }
 
-/** By default V8 lets its heap grow to as much as four times the live data before it collects. */
+/** Keeps the heap near its live data, and its collection out of the way of events. */
 export function collectGarbageEarly(): void {
-  setFlagsFromString("--heap-growing-percent=15");
+  // By default the heap may grow to four times the live data.
+  setFlagsFromString("--heap-growing-percent=25");
+  // Marking is then left to other threads, and not done between any two events.
+  setFlagsFromString("--no-incremental-marking-task");
+  // The code that made lasting rules at the start also makes many that are dropped at once.
+  setFlagsFromString("--no-allocation-site-pretenuring");
 }
