@@ -95,7 +95,11 @@ function retryAsRoot(): void {
 try {
   await runInForeground(async (foreground) => {
     say(`Starting a ring of four Banyan switches, four Linux hosts and a controller.\n${RING}`);
-    const lab = await Lab.start({ topology: "ring:4", network: foreground.network });
+    const lab = await Lab.start({
+      topology: "ring:4",
+      network: foreground.network,
+      shareProcesses: false,
+    });
     foreground.close = () => lab.close();
     const survived = await runSteps(lab);
     const next = `Try it yourself: ${labCommand()}`;

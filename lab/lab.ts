@@ -26,7 +26,7 @@ export interface LabOptions {
   topology: Topology | string;
   /** "mixed" alternates, beginning with Banyan. A function chooses for each switch by name. */
   switches?: SwitchKind | "mixed" | ((name: string) => SwitchKind);
-  /** Whether Banyan switches share processes, as in large labs. See `SharedSwitch`. */
+  /** Whether Banyan switches share processes, as they do by default. See `SharedSwitch`. */
   shareProcesses?: boolean;
   /** The extra flags of each controller to run. One, with none, unless there are external ones. */
   controllers?: readonly (readonly string[])[];

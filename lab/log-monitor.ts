@@ -5,6 +5,12 @@ import { packagePath } from "../src/files/package-path.js";
 /** A stack's lines in Banyan or Node tell the author of an app nothing. */
 const NOT_THE_USERS = [pathToFileURL(packagePath("dist")).href, "node:", "<anonymous>"];
 
+const LABELS = new Map([
+  ["err", ""],
+  ["problem", ""],
+  ["at", "  at "],
+]);
+
 type LogRecord = Record<string, unknown> & { level: string; msg: string };
 
 /** Picks from the output of the lab's processes what the user must not miss. No I/O. */
@@ -28,7 +34,8 @@ export class LogMonitor {
     }
     const isError = record.level === "error" || record.level === "fatal";
     const fromCore = record.app === undefined && !process.startsWith("switch ");
-    const matters = (this.starting && fromCore) || this.apps.includes(String(record.app));
+    const fromApp = this.apps.includes(String(record.app)) || record.at !== undefined;
+    const matters = fromApp || (this.starting && fromCore);
     if (isError) this.errors++;
     if (isError || (record.level === "warn" && matters)) {
       this.print(`${isError ? "error" : "warning"} in ${process}: ${describeRecord(record)}`);
@@ -46,11 +53,12 @@ function parseRecord(line: string): LogRecord | undefined {
 }
 
 function describeRecord(record: LogRecord): string {
+  const hasStack = /\\n +at /.test(String(record.err));
   const details = Object.entries(record)
-    .filter(([key]) => !["level", "time", "msg"].includes(key))
+    .filter(([key]) => !["level", "time", "msg", hasStack && "at"].includes(key))
     .map(([key, value]) => {
       const text = typeof value === "string" ? shortenStack(value) : JSON.stringify(value);
-      return `  ${key === "err" ? "" : `${key}: `}${text}`;
+      return `  ${LABELS.get(key) ?? `${key}: `}${text}`;
     });
   return [record.msg, ...details].join("\n");
 }

@@ -12,7 +12,11 @@ import type { WiredSwitch } from "./wiring.js";
 
 export type SwitchKind = "banyan" | "ovs";
 
-/** Beyond this many, Banyan switches share processes: Node itself is most of a switch's cost. */
+/**
+ * Banyan switches share processes: Node itself is most of a switch's memory, and waking another
+ * process is most of a hop's delay. A process takes more than this once each core has one.
+ */
+const SWITCHES_PER_PROCESS = 8;
 const MOST_PROCESSES = 8;
 
 /** A bypass puts its tag on top of a host's own, and Open vSwitch reads only one unless told. */
@@ -46,7 +50,7 @@ export class Switches {
     }));
   }
 
-  async start(controllers: string[], shareProcesses?: boolean): Promise<void> {
+  async start(controllers: string[], shareProcesses: boolean = true): Promise<void> {
     const tasks = [
       () => this.startBanyan(controllers, shareProcesses),
       () => this.startOpenVSwitch(controllers),
@@ -75,11 +79,11 @@ export class Switches {
     throw new UserError(`${name} has not been started`);
   }
 
-  private async startBanyan(controllers: string[], shareProcesses?: boolean): Promise<void> {
+  private async startBanyan(controllers: string[], shareProcesses: boolean): Promise<void> {
     const switches = this.all.filter(({ kind }) => kind === "banyan");
-    const share = shareProcesses ?? switches.length > MOST_PROCESSES;
-    const processes = share ? Math.min(availableParallelism(), MOST_PROCESSES) : switches.length;
-    const size = Math.ceil(switches.length / processes);
+    const wanted = Math.ceil(switches.length / SWITCHES_PER_PROCESS);
+    const processes = Math.min(wanted, availableParallelism(), MOST_PROCESSES);
+    const size = shareProcesses ? Math.ceil(switches.length / processes) : 1;
     const groups: LabSwitch[][] = [];
     while (switches.length > 0) groups.push(switches.splice(0, size));
     await inParallel(groups, (group) => this.startProcess(group, controllers));

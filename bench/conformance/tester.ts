@@ -29,7 +29,13 @@ export async function runTester(
 
     await network.addCables(CABLES);
     const ports = new Map(CABLES.map(({ ends }, index) => [index + 1, ends[1]]));
-    const helper = await OpenVSwitch.start(network);
+    // Before each case the tester deletes and restores the helper's flows. A flow cache may still
+    // hold a drop from between the two when the case's frame arrives. Only meter cases need its speed.
+    const needsCache = files.some(({ usesMeters }) => usesMeters);
+    const helper = await OpenVSwitch.start(
+      network,
+      needsCache ? [] : ["other_config:flow-limit=0"],
+    );
     await helper.addBridges([{ name: "helper", dpid: 2n, ports, controllers: [CONTROLLER] }]);
     const target = await startBanyan(
       network,

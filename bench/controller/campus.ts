@@ -20,7 +20,8 @@ export interface End {
 export class Campus {
   readonly switches: EmulatedSwitch[];
   readonly cables: [End, End][] = [];
-  mods = 0;
+  /** Sees each flow-mod and group-mod. */
+  onMod: (sw: EmulatedSwitch, bytes: Buffer) => void = () => undefined;
   #lastModAt = 0;
   readonly #peers = new Map<string, End>();
 
@@ -49,8 +50,8 @@ export class Campus {
     for (const cable of this.cables) this.#plug(cable, true);
     for (const sw of this.switches) {
       sw.onPacketOut = (bytes) => this.#passProbe(sw, bytes);
-      sw.onMod = () => {
-        this.mods++;
+      sw.onMod = (bytes) => {
+        this.onMod(sw, bytes);
         this.#lastModAt = performance.now();
       };
     }

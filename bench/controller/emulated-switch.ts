@@ -7,6 +7,12 @@ import type { PortDescription } from "../../src/openflow/structures.js";
 
 const WIRE_PACKET_OUT = 13;
 const WIRE_MODS = [14, 15, 29];
+const ALL_AND_SELECT = {
+  types: 3,
+  capabilities: 0,
+  maxGroups: [0, 0, 0, 0],
+  actions: [0, 0, 0, 0],
+};
 
 /**
  * A switch that only talks: it answers what a controller asks, and counts what it is told without
@@ -14,7 +20,9 @@ const WIRE_MODS = [14, 15, 29];
  */
 export class EmulatedSwitch {
   onPacketOut: (bytes: Buffer) => void = () => undefined;
-  onMod: () => void = () => undefined;
+  onMod: (bytes: Buffer) => void = () => undefined;
+  /** Without fast-failover groups, the fabric lays no bypasses. */
+  hasFastFailover = true;
   readonly #socket: Socket;
 
   constructor(
@@ -64,7 +72,7 @@ export class EmulatedSwitch {
 
   #receive(bytes: Buffer): void {
     if (bytes[1] === WIRE_PACKET_OUT) return this.onPacketOut(bytes);
-    if (WIRE_MODS.includes(bytes[1])) return this.onMod();
+    if (WIRE_MODS.includes(bytes[1])) return this.onMod(bytes);
     const reply = this.#answer(decodeMessage(bytes));
     if (reply) this.send(reply, xidOf(bytes));
   }
@@ -89,6 +97,8 @@ export class EmulatedSwitch {
   #describe({ kind }: MultipartRequest): Message {
     const reply = { type: "multipartReply", more: false } as const;
     if (kind === "flowStats") return { ...reply, kind, body: [] };
+    if (kind === "groupFeatures" && !this.hasFastFailover)
+      return { ...reply, kind, body: ALL_AND_SELECT };
     if (kind !== "portDescriptions") {
       return { type: "error", errorType: 1, code: 2, data: new Uint8Array() };
     }

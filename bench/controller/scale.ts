@@ -1,9 +1,12 @@
 /** The fabric's reaction times and memory, with 20 hosts and 4 trees for each switch. */
+import { Table } from "../../controller/pipeline/tables.js";
+import { UserError } from "../../src/errors/user-error.js";
+import { packagePath } from "../../src/files/package-path.js";
+import { decodeMessage } from "../../src/openflow/codec.js";
+import { flowKey } from "../../src/openflow/rules.js";
 import { describedPacket } from "../../src/openflow/text/index.js";
 import { formatIpv4, formatMac } from "../../src/packet/addresses.js";
 import { internetChecksum, writeIpv4Checksum } from "../../src/packet/checksum.js";
-import { packagePath } from "../../src/files/package-path.js";
-import { UserError } from "../../src/errors/user-error.js";
 import { peakMegabytes } from "../process-usage.js";
 import { randomFrom } from "../random.js";
 import { Campus, HOSTS_PER_SWITCH } from "./campus.js";
@@ -12,11 +15,14 @@ import { banyan, withController } from "./contenders.js";
 const TREES_PER_SWITCH = 4;
 const MEMBERS_PER_TREE = 10;
 const JOINS = 100;
-const CUTS = 10;
+const CUTS = 30;
 /** Hosts or members that are introduced at a time. */
 const BATCH = 1_000;
 const EXPECTED_WARNING = /its port went down/;
 const IP_PAYLOAD = 34;
+const [WIRE_FLOW_MOD, FLOW_MOD_TABLE] = [14, 24];
+
+type Progress = (text: string) => void;
 
 export interface ScaleFigures {
   joinMs: number[];
@@ -45,15 +51,64 @@ function report(host: number, tree: number): Uint8Array {
   return frame;
 }
 
-export function measureScale(
+interface Fabric {
+  campus: Campus;
+  pid: number;
+  random: (below: number) => number;
+  /** Milliseconds from an event to the last change that it causes. */
+  timed: (what: string, event: () => void, quietMs: number) => Promise<number>;
+  /** Adds a member to any tree. */
+  join: () => void;
+}
+
+export function measureScale(size: number, progress: Progress): Promise<ScaleFigures> {
+  return withFabric(size, progress, async ({ campus, pid, random, timed, join }) => {
+    progress(`${size} switches: joins and cuts`);
+    const figures: ScaleFigures = { joinMs: [], failureMs: [], repairMs: [], megabytes: [] };
+    for (let n = 0; n < JOINS; n++) figures.joinMs.push(await timed("a join", join, 40));
+    for (let n = 0; n < CUTS; n++) {
+      const cable = campus.cables[random(campus.cables.length)];
+      figures.failureMs.push(await timed("a cut", () => campus.setCable(cable, false), 600));
+      figures.repairMs.push(await timed("a repair", () => campus.setCable(cable, true), 600));
+    }
+    return { ...figures, megabytes: [peakMegabytes(pid)] };
+  });
+}
+
+/** The flows and groups on the average switch, less the one flow that each has for every host. */
+export async function countRules(
   size: number,
-  progress: (text: string) => void,
-): Promise<ScaleFigures> {
+  isProtected: boolean,
+  progress: Progress,
+): Promise<number> {
+  const held = new Set<string>();
+  const prepare = (campus: Campus): void => {
+    for (const sw of campus.switches) sw.hasFastFailover = isProtected;
+    campus.onMod = ({ dpid }, bytes) => {
+      const isForHost = bytes[1] === WIRE_FLOW_MOD && bytes[FLOW_MOD_TABLE] === Table.destination;
+      const mod = isForHost ? undefined : decodeMessage(bytes);
+      if (mod?.type !== "flowMod" && mod?.type !== "groupMod") return;
+      const key = `${dpid} ${mod.type === "flowMod" ? flowKey(mod) : mod.groupId}`;
+      if (mod.command.startsWith("delete")) held.delete(key);
+      else held.add(key);
+    };
+  };
+  await withFabric(size, progress, () => Promise.resolve(), prepare);
+  return held.size / size;
+}
+
+function withFabric<Result>(
+  size: number,
+  progress: Progress,
+  use: (fabric: Fabric) => Promise<Result>,
+  prepare?: (campus: Campus) => void,
+): Promise<Result> {
   return withController(
     banyan("--config", packagePath("bench/controller/scale.yaml")),
     async (port, controller) => {
       const random = randomFrom(1);
       const campus = new Campus(size, port, random);
+      prepare?.(campus);
       const [hosts, trees] = [size * HOSTS_PER_SWITCH, size * TREES_PER_SWITCH];
       const timed = async (what: string, event: () => void, quietMs: number): Promise<number> => {
         const time = await campus.time(event, quietMs);
@@ -96,17 +151,8 @@ export function measureScale(
         );
         await introduce("members", trees * MEMBERS_PER_TREE, (n) => join(n % trees));
 
-        progress(`${size} switches: joins and cuts`);
-        const figures: ScaleFigures = { joinMs: [], failureMs: [], repairMs: [], megabytes: [] };
-        for (let n = 0; n < JOINS; n++) {
-          figures.joinMs.push(await timed("a join", () => join(random(trees)), 40));
-        }
-        for (let n = 0; n < CUTS; n++) {
-          const cable = campus.cables[random(campus.cables.length)];
-          figures.failureMs.push(await timed("a cut", () => campus.setCable(cable, false), 600));
-          figures.repairMs.push(await timed("a repair", () => campus.setCable(cable, true), 600));
-        }
-        return { ...figures, megabytes: [peakMegabytes(controller.pid)] };
+        const { pid } = controller;
+        return await use({ campus, pid, random, timed, join: () => join(random(trees)) });
       } finally {
         campus.close();
       }

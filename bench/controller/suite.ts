@@ -1,10 +1,11 @@
 import type { Measurement, SuiteContext } from "../suite.js";
 import { LEARNING_SWITCHES } from "./contenders.js";
 import { answersPerSecond } from "./packet-ins.js";
-import { measureScale, type ScaleFigures } from "./scale.js";
+import { countRules, measureScale, type ScaleFigures } from "./scale.js";
 import { measureTakeover } from "./takeover.js";
 
-const SIZES = [50, 500];
+const LARGEST = 500;
+const SIZES = [50, LARGEST];
 const FIGURES: [keyof ScaleFigures, string, string, string][] = [
   ["joinMs", "join", "A join", "ms"],
   ["failureMs", "failure", "A link failure", "ms"],
@@ -22,6 +23,7 @@ export async function run(context: SuiteContext): Promise<Measurement[]> {
       measurements.push({ ...heading, better: "lower", samples: { banyan: figures[key] } });
     }
   }
+  if (context.wants(`rules-${LARGEST}`)) measurements.push(await rules(context));
   if (context.wants("takeover") || context.wants("takeover-loss")) {
     context.progress("takeovers by a standby");
     const { seconds, lost } = await measureTakeover(context.rounds);
@@ -43,6 +45,15 @@ export async function run(context: SuiteContext): Promise<Measurement[]> {
     );
   }
   return measurements;
+}
+
+async function rules({ progress }: SuiteContext): Promise<Measurement> {
+  const samples = {
+    "banyan, protected": [await countRules(LARGEST, true, progress)],
+    "banyan, unprotected": [await countRules(LARGEST, false, progress)],
+  };
+  const title = `Rules on a switch besides one for each host, with ${LARGEST} switches`;
+  return { name: `rules-${LARGEST}`, title, unit: "rules", better: "lower", samples };
 }
 
 async function packetIns({ rounds, progress }: SuiteContext): Promise<Measurement> {

@@ -61,6 +61,7 @@ export const CALM_TRIALS: readonly Trial[] = [
   {
     name: "idle-lab",
     topology: "torus:10,10",
+    shareProcesses: true,
     contenders: ["banyan"],
     figures: {
       processor: ["An idle lab of 100 switches and 200 links, with its controller", "% of a core"],

@@ -37,7 +37,8 @@ export async function run({ rounds, wants, progress }: SuiteContext): Promise<Me
 }
 
 async function takeSamples(trial: Trial, switches: SwitchKind, rounds: number): Promise<Sample[]> {
-  const lab = await Lab.start({ topology: trial.topology, switches });
+  const { topology, shareProcesses = false } = trial;
+  const lab = await Lab.start({ topology, switches, shareProcesses });
   try {
     const samples: Sample[] = [];
     for await (const sample of trial.run(lab, rounds)) samples.push(sample);

@@ -8,6 +8,8 @@ export type Sample = Record<string, number>;
 export interface Trial {
   name: string;
   topology: Topology | string;
+  /** By default each switch is a process, so that it can really be killed or frozen. */
+  shareProcesses?: boolean;
   /** Both kinds by default. */
   contenders?: readonly SwitchKind[];
   /** Each figure's title and unit, by the suffix of its measurement's name. */

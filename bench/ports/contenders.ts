@@ -55,6 +55,12 @@ export const BRIDGE: Contender = {
       ...ports.map((port) => `link set dev ${port} master br${index}`),
     ]);
     await network.core.batch("ip", lines);
+    // Where br_netfilter is loaded, it would slow the bridge by passing each frame to iptables.
+    await network.core.attempt([
+      "sh",
+      "-c",
+      "echo 0 > /proc/sys/net/bridge/bridge-nf-call-iptables",
+    ]);
     return [];
   },
 };

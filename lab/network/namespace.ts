@@ -36,6 +36,8 @@ const HOLDER = `
   ip link set lo up || exit
   mount -n -t sysfs sysfs /sys
   echo "$1" >/proc/sys/net/ipv6/conf/default/disable_ipv6
+  # Each of a hundred hosts would ask every link for a router, again and again.
+  echo 0 >/proc/sys/net/ipv6/conf/default/router_solicitations
   echo ready
   read -r _
   for _ in 1 2 3 4 5 6 7 8; do

@@ -65,7 +65,7 @@ describeWith(LAB, "the lab's controller", () => {
     );
     const lab = spawnCli(["lab", "single:1", "--app", app]);
     onTestFinished(() => void lab.stop());
-    await lab.waitForOutput(/bogus.*\n +at .*crashing\.mjs:4:[^]*Started with errors/);
+    await lab.waitForOutput(/bogus.*\n +at .*crashing\.mjs:4\b[^]*Started with errors/);
     scratch.write("crash now", "");
     await waitFor("the controller to exit", () => {
       lab.child.stdin.write("groups\n");

@@ -1,21 +1,22 @@
-import { BANYAN, PROJECT_ROOT, spawnProgram } from "../support/cli.js";
+import { join } from "node:path";
+import { PROJECT_ROOT, spawnProgram } from "../support/cli.js";
 
 const SANDBOX = "unshare --pid --mount --net --fork --kill-child --mount-proc".split(" ");
 
-/** Runs a shell script in which `banyan` and `mn` are as a user has them. */
-export async function inSandbox(script: string) {
+/** Runs a shell script in which `banyan` and `mn` are as a user has them, from the package in `root`. */
+export async function inSandbox(script: string, root = PROJECT_ROOT) {
   const prelude = `
     exec 2>&1
-    banyan() { "${BANYAN.join('" "')}" "$@"; }
+    banyan() { "${process.execPath}" "${root}/dist/cli/main.js" "$@"; }
     mn() { command mn --custom "$(banyan mininet)" --switch banyan "$@"; }`;
   const words = [
     ...SANDBOX,
     "sh",
-    "test/mininet/sandbox.sh",
+    join(import.meta.dirname, "sandbox.sh"),
     "bash",
     "-c",
     `${prelude}\n${script}`,
   ];
-  const { stdout, stderr } = await spawnProgram(words, { cwd: PROJECT_ROOT }).exited;
+  const { stdout, stderr } = await spawnProgram(words, { cwd: root }).exited;
   return (stdout + stderr).replaceAll("\r", "");
 }
