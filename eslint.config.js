@@ -88,6 +88,16 @@ export default defineConfig(
       "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
     },
   },
+  // No compiler checks the tests' names.
+  {
+    files: ["test/**"],
+    languageOptions: { globals: { NodeJS: false } },
+    rules: { "no-undef": "error" },
+  },
+  {
+    files: ["test/web/**", "test/support/browser.ts"],
+    languageOptions: { globals: globals.browser },
+  },
   boundary(["src/**"], ABOVE_SHARED),
   boundary(["src/openflow/**", "src/packet/**"], [...ABOVE_SHARED, "channel"], IO),
   boundary(["switch/**"], ["controller", ...ABOVE_BOTH]),

@@ -30,8 +30,20 @@ JSON
 
 banyan() { node_modules/.bin/banyan "$@"; }
 
+# With an app, since Node's ways to load one differ between its versions.
 check_lab() {
-  banyan lab ring:4 --test multicast >lab.log 2>&1 || fail "the lab failed: $(cat lab.log)"
+  echo 'import "banyan-sdn/packet"; export default (): void => {};' >"$scratch/app.ts"
+  banyan lab ring:4 --test multicast --app fabric --app "$scratch/app.ts" >lab.log 2>&1 ||
+    fail "the lab failed: $(cat lab.log)"
+}
+
+# Installs as docs/install.md says, and follows the docs there as an ordinary user.
+check_docs() {
+  echo "check-package: the samples in the docs"
+  chmod 755 "$scratch"
+  npm install --global --prefix "$scratch/global" --allow-scripts=pcap,"$tarball" "$tarball"
+  cd "$checkout"
+  BANYAN_PREFIX=$scratch/global npx vitest run test/docs
 }
 
 has_pcap() { node -e 'require("pcap")' 2>/dev/null; }
@@ -94,6 +106,7 @@ repository=git+file://$checkout
 
 check_with_pcap tarball "$tarball"
 check_contents
+check_docs
 check_without_pcap tarball-without-libpcap "$tarball"
 check_blocked_scripts tarball-with-scripts-blocked "$tarball"
 check_with_pcap git "$repository"

@@ -20,6 +20,7 @@ const file = (path) => () => existsSync(path);
 
 export const systemPackages = {
   chromium: program("chromium"),
+  curl: program("curl"),
   ethtool: program("ethtool"),
   "etcd-server": program("etcd"),
   ffmpeg: program("ffmpeg"),
