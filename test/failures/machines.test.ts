@@ -96,9 +96,11 @@ testWith(
     await machines[0].run(
       "ip neigh replace 192.168.9.2 lladdr 02:00:00:00:99:99 nud permanent dev eth0",
     );
-    await viewer.untilFlowing(stream, 400);
-    const [{ stats64 }] = JSON.parse(await machines[0].run("ip -json -stats link show to3"));
-    expect(stats64.tx.bytes).toBeGreaterThan(200 * 1_316);
+    const bypassed = async () =>
+      JSON.parse(await machines[0].run("ip -json -stats link show to3"))[0].stats64.tx.bytes;
+    const before = await bypassed();
+    await waitFor("the stream on the bypass", async () => (await bypassed()) > before + 200 * 1_316);
+    await viewer.untilFlowing(stream, 200);
     expect(viewer.counts.duplicated).toBe(0);
     expect(await pings(namespaces[0], "10.0.0.2")).toBe(true);
     await transfer(namespaces[0], namespaces[1], "tcp,10.0.0.2");

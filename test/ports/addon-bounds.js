@@ -2,7 +2,7 @@
 // It needs a network namespace of its own, and is run both plainly and under AddressSanitizer.
 import assert from "node:assert/strict";
 import { execSync } from "node:child_process";
-import { closeSync, openSync } from "node:fs";
+import { closeSync, existsSync, openSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { constants } from "node:os";
 
@@ -14,6 +14,9 @@ const zero = openSync("/dev/zero", "r+");
 const bytes = () => new Uint8Array(4096).fill(1);
 const refuses = (name, ...args) => assert.throws(() => addon[name](...args), RangeError, name);
 
+// Frames are counted below, so the kernel must send none of its own.
+const IPV6_OFF = "/proc/sys/net/ipv6/conf/default/disable_ipv6";
+if (existsSync(IPV6_OFF)) writeFileSync(IPV6_OFF, "1");
 execSync("ip link add near index 7 up type veth peer far index 8 && ip link set far up");
 const [socket, sender] = [addon.openPacketSocket(RING, 0), addon.openPacketSocket(RING, 0)];
 assert.equal(await addon.createRing(socket, true, RING, 2048), 0);

@@ -34,6 +34,11 @@ export function addNumberedHosts(
 
 /** Whether `address` answers a ping from `host` within the time. It returns at the first answer. */
 export async function pings(host: Namespace, address: string, seconds = 20) {
-  const { code } = await host.attempt(["ping", "-c1", "-i0.2", `-w${seconds}`, address]);
-  return code === 0;
+  const end = Date.now() + 1_000 * seconds;
+  // ping gives up early on an error, such as when ARP has gone unanswered for 3 s.
+  for (let left = seconds; left > 0; left = Math.floor((end - Date.now()) / 1_000)) {
+    const { code } = await host.attempt(["ping", "-c1", "-i0.2", `-w${left}`, address]);
+    if (code === 0) return true;
+  }
+  return false;
 }
