@@ -6,6 +6,7 @@ import { FAIL_MODES } from "../../switch/agent/fail-mode.js";
 import { parseProtocols } from "../../switch/agent/protocol-names.js";
 import type { SwitchConfig } from "../../switch/config.js";
 import { parsePortSettings } from "../../switch/port-settings.js";
+import { raisePriority } from "../../switch/priority.js";
 import { logLevelOption } from "../log-level.js";
 import { runUntilSignal } from "../run-until-signal.js";
 import { tlsOptions } from "../tls-options.js";
@@ -82,7 +83,9 @@ export const switchCommand: CommandModule<object, Flags> = {
         await fromFile(flags.config),
         fromFlags(flags),
       );
+      // A process that never sleeps would starve whatever shares its core.
       if (settings.busyPoll) optimiseEagerly();
+      else raisePriority();
       const [{ createLogger }, { startSwitch }] = await Promise.all([
         import("../../src/log/create-logger.js"),
         import("../../switch/start.js"),

@@ -6,6 +6,7 @@ import { readFileSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { createLogger } from "../../src/log/create-logger.js";
 import { UserError } from "../../src/errors/user-error.js";
+import { raisePriority } from "../../switch/priority.js";
 import { startSwitch, type RunningSwitch } from "../../switch/start.js";
 
 export interface SwitchSettings {
@@ -28,6 +29,7 @@ async function start({ name, dpid, ...rest }: SwitchSettings): Promise<void> {
 
 try {
   for (const each of settings) await start(each);
+  raisePriority();
   process.once("SIGTERM", () => {
     void Promise.all([...running.values()].map((each) => each.stop())).then(() => process.exit(0));
   });
