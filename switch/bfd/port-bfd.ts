@@ -47,6 +47,10 @@ export class PortBfd {
     this.#log = log;
   }
 
+  get isOn(): boolean {
+    return this.#session !== undefined;
+  }
+
   get failed(): boolean {
     return this.#session?.failed ?? false;
   }

@@ -7,12 +7,12 @@ export interface Task {
   /** Does what is due, and returns the latest time at which it must run again. */
   run(now: number): number;
   /** The process has just spent this long unable to send or receive. */
-  stalled(milliseconds: number, now: number): void;
+  stalled?(milliseconds: number, now: number): void;
 }
 
 const schedulers = new WeakMap<Clock, Scheduler>();
 
-/** One timer for all the BFD sessions of a process, since waking costs more than their work. */
+/** One timer for all the BFD sessions and leases of a process, since waking costs more than their work. */
 export class Scheduler {
   readonly #clock: Clock;
   readonly #tasks = new Set<Task>();
@@ -45,7 +45,7 @@ export class Scheduler {
     const late = now - this.#due;
     if (late > TIMER_SLACK_MS) {
       this.#due = now;
-      for (const task of this.#tasks) task.stalled(late, now);
+      for (const task of this.#tasks) task.stalled?.(late, now);
     }
     return now;
   }

@@ -76,9 +76,12 @@ export class FastPath implements FlowCache {
     this.#clock = clock;
     this.#entries = new Entries(kernel, clock);
     this.#ports = new KernelPorts(addon, kernel, log);
-    this.#lease = new Lease(kernel, clock, (wasActive) => {
-      this.#heedFailures();
-      if (wasActive) this.#ports.checkTraffic();
+    this.#lease = new Lease(kernel, clock, {
+      runsBfd: () => datapath.ports.all.some(({ bfd }) => bfd.isOn),
+      onTick: (wasActive) => {
+        this.#heedFailures();
+        if (wasActive) this.#ports.checkTraffic();
+      },
     });
     this.#budget = new Budget(clock.now());
   }

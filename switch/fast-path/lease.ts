@@ -1,70 +1,66 @@
 /**
  * The kernel forwards only while this process shows that it runs. Otherwise a stopped switch would
- * go on with decisions that nothing can correct, and would look alive to its neighbours' BFD.
+ * go on with decisions that nothing can correct, and would look alive to its neighbours.
  */
-import type { Clock, Timer } from "../../src/time/clock.js";
+import type { Clock } from "../../src/time/clock.js";
+import { Scheduler, type Task } from "../bfd/scheduler.js";
 import { type KernelCache, monotonicMs } from "./kernel-cache.js";
 
-/** The programs read the cheap clock, which lags by a tick of the kernel's, and that adds to this. */
-const LEASE_MS = 18;
-const RENEW_EVERY_MS = 6;
+/**
+ * A lease delays the finding of a stopped switch. BFD takes 30 ms for that, and a controller takes
+ * seconds, so without BFD a lease can be long: each renewal takes a core from the hosts for a moment.
+ * The programs read the cheap clock, which lags by a tick of the kernel's, and that adds to these.
+ */
+const LEASE_MS = { withBfd: 18, withoutBfd: 180 };
+const RENEWALS_PER_LEASE = 3;
 /** Renewal ends this long after the last hit, so that an idle switch sleeps. */
 const LINGER_MS = 1500;
 /** Or this long after a new entry, since many flows never send again. */
 const TRIAL_MS = 50;
 
-/** The switches of a process share one timer, since it is waking that costs. */
-const tickers = new WeakMap<Clock, { timer: Timer; ticks: Set<() => void> }>();
+export interface LeaseHolder {
+  runsBfd(): boolean;
+  /** Called at each turn to renew, with whether any frame has hit the cache since the last. */
+  onTick(wasActive: boolean): void;
+}
 
-export class Lease {
+export class Lease implements Task {
+  readonly #scheduler: Scheduler;
   #end = 0;
   #activity = 0;
   #renewUntil = 0;
 
   constructor(
     private readonly kernel: KernelCache,
-    private readonly clock: Clock,
-    private readonly onTick: (wasActive: boolean) => void,
-  ) {}
+    clock: Clock,
+    private readonly holder: LeaseHolder,
+  ) {
+    this.#scheduler = Scheduler.of(clock);
+  }
 
   /** `wasMissed` says that a frame would have been a hit. */
   start(wasMissed: boolean): void {
     const now = monotonicMs();
     this.#renewUntil = Math.max(this.#renewUntil, now + (wasMissed ? LINGER_MS : TRIAL_MS));
-    this.#renew(now);
-    if (!tickers.has(this.clock)) {
-      const ticks = new Set<() => void>();
-      const timer = this.clock.every(RENEW_EVERY_MS, () => ticks.forEach((tick) => tick()));
-      tickers.set(this.clock, { timer, ticks });
-    }
-    tickers.get(this.clock)?.ticks.add(this.#tick);
+    this.#end = Infinity;
+    this.#scheduler.run(this);
   }
 
   revoke(): void {
     this.kernel.setLeaseEnd(0);
-    this.#stopRenewing();
+    this.#scheduler.remove(this);
   }
 
   /** After a stall the news and frames that waited come first, and then `start` is called. */
-  readonly #tick = (): void => {
+  run(schedulerNow: number): number {
     const now = monotonicMs();
     const activity = this.kernel.activity();
     const wasActive = activity !== this.#activity;
     if (wasActive) [this.#activity, this.#renewUntil] = [activity, now + LINGER_MS];
-    if (now > this.#end || now > this.#renewUntil) this.#stopRenewing();
-    else this.#renew(now);
-    this.onTick(wasActive);
-  };
-
-  #renew(now: number): void {
-    this.#end = now + LEASE_MS;
-    this.kernel.setLeaseEnd(this.#end);
-  }
-
-  #stopRenewing(): void {
-    const ticker = tickers.get(this.clock);
-    if (!ticker?.ticks.delete(this.#tick) || ticker.ticks.size > 0) return;
-    ticker.timer.cancel();
-    tickers.delete(this.clock);
+    const length = this.holder.runsBfd() ? LEASE_MS.withBfd : LEASE_MS.withoutBfd;
+    if (now > this.#end || now > this.#renewUntil) this.#scheduler.remove(this);
+    else this.kernel.setLeaseEnd((this.#end = now + length));
+    this.holder.onTick(wasActive);
+    return schedulerNow + length / RENEWALS_PER_LEASE;
   }
 }

@@ -135,14 +135,18 @@ describeWith([...FAST_PATH, "iputils-ping", "python3", "nftables"], "the fast pa
     expect((await counted("udp")) - arrivals(2) - arrivals(3)).toBeLessThan(5);
   });
 
-  test("stops with its process, and leaves nothing behind when that is killed", async () => {
-    const { process, cachedStream, arrivals, cache } = await start(["udp,actions=output:2"]);
+  test.each([
+    ["on", 50],
+    ["off", 220],
+  ])("stops with its process, and leaves nothing when killed (BFD %s)", async (bfd, lease) => {
+    const { process, ctl, cachedStream, arrivals, cache } = await start(["udp,actions=output:2"]);
+    await ctl("set-bfd", "3", bfd);
     await cachedStream(100);
     process.child.kill("SIGSTOP");
     await waitFor("the stop", () =>
       /\) T /.test(readFileSync(`/proc/${process.pid}/stat`, "utf8")),
     );
-    await observe(50);
+    await observe(lease);
     const before = arrivals(2);
     await observe(300);
     expect(arrivals(2)).toBe(before);
