@@ -12,7 +12,7 @@ import {
 } from "../../src/openflow/shapes.js";
 import type { Decision } from "../apps/acl/decision.js";
 import type { AppContext, AppEvents } from "../apps/context.js";
-import type { FlowRule } from "../flows/rules.js";
+import { checkRule, type FlowRule, type Rule } from "../flows/rules.js";
 import type { FanOutOptions } from "../pipeline/fan-out.js";
 import type { RuntimeEvents } from "../runtime/context.js";
 import type { FabricApi } from "./fabric-api.js";
@@ -102,6 +102,7 @@ const ruleList = list("the second argument of rules.set(name, rules)", (value, w
   ("groupId" in rule ? groupRule : "meterId" in rule ? meterRule : flowRule)(value, warn);
   if (/^delete/.test(rule.command ?? ""))
     throw new UserError("a rule cannot delete: use rules.delete(name), or sw.send(message)");
+  checkRule(value as Rule);
   checkedRules.add(rule);
 });
 

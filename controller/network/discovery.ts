@@ -28,8 +28,11 @@ const TICKS_BETWEEN_PROBES: Record<PortRole, number> = {
   edge: 50,
   blocked: 50,
 };
-/** For a link on which BFD runs, while no probe is missed: probes are most of an idle fabric's work. */
-const TICKS_BETWEEN_PROBES_WITH_BFD = 50;
+/**
+ * Probes are most of an idle fabric's work, and would take a fifth of a large one's time to converge. So
+ * a link that has missed none is probed this seldom if BFD runs on it, and while the network converges.
+ */
+const TICKS_BETWEEN_SLOW_PROBES = 50;
 /** Unanswered probes after which a link is dead: 2 to 2.5 s. */
 const LINK_MISSES = 4;
 /** ...and after which a port faces hosts: 0.3 s, or 2 s where a switch is expected. */
@@ -68,6 +71,8 @@ export class Discovery {
   readonly #unconfirmed = new Map<Node, number>();
   /** When each switch last sent a packet-in. */
   readonly #spokeAt = new WeakMap<Switch, number>();
+  /** Changes of topology whose rules are not yet applied. */
+  #converging = 0;
   #ticks = 0;
   #ticking = false;
 
@@ -79,7 +84,7 @@ export class Discovery {
     private readonly hosts: Hosts,
     private readonly liveness: Liveness,
   ) {
-    const { clock, on } = context;
+    const { clock, on, rules } = context;
     this.#probes = new Probes(clock);
     clock.every(TICK_MS, () => this.#ticking || startJob(clock, this.#tick()));
     on("packetIn", (sw, { ethDst, inPort, data }) => {
@@ -87,7 +92,10 @@ export class Discovery {
       const port = ethDst === LLDP_MAC && graph.port({ dpid: sw.dpid, portNo: inPort });
       if (port) this.#receive(port, data);
     });
-
+    on("topologyChanged", () => {
+      this.#converging++;
+      rules.whenApplied(() => this.#converging--);
+    });
     on("portLiveness", (port) => port.live && port.role === "silent" && this.probeNow(port));
     on("portRole", (port) => {
       Object.assign(this.#neighbour(port), { misses: 0, mtuTries: 0 });
@@ -199,12 +207,12 @@ export class Discovery {
 
   #period(port: Port): number {
     const { role, peer } = port;
-    const isWatched =
-      role === "link" && peer && [port, peer].every((end) => this.liveness.isWatched(end));
-    if (!isWatched) return TICKS_BETWEEN_PROBES[role];
+    if (role !== "link" || !peer) return TICKS_BETWEEN_PROBES[role];
+    const mayWait =
+      this.#converging > 0 || [port, peer].every((end) => this.liveness.isWatched(end));
     const { misses, mtuTries } = this.#neighbour(port);
     const isSettled = misses === 0 && (mtuTries < 0 || mtuTries > MTU_TRIES);
-    return isSettled ? TICKS_BETWEEN_PROBES_WITH_BFD : TICKS_BETWEEN_PROBES.link;
+    return mayWait && isSettled ? TICKS_BETWEEN_SLOW_PROBES : TICKS_BETWEEN_PROBES.link;
   }
 
   /** After a missed probe, looks for other signs that frames cross from `port` to `far`. */

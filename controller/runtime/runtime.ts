@@ -10,7 +10,7 @@ import { Emitter, guarded, type EventMap, type OnFailure } from "../core/emitter
 import type { Notify } from "../core/notice.js";
 import { ScopedClock } from "../core/scoped-clock.js";
 import { Reconciler, type ReconcilerEvents } from "../flows/reconciler.js";
-import { checkRule, type Rule } from "../flows/rules.js";
+import type { Rule } from "../flows/rules.js";
 import { REFUSAL_REASONS } from "../limits.js";
 import { StateKeeper, type StateStore } from "../store/state-keeper.js";
 import type { Context, LayerContext, RuntimeEvents } from "./context.js";
@@ -105,10 +105,7 @@ export class Runtime {
     const log = this.log.child({ app: name });
     const onFailure = this.#reporter(name, log);
     const prefix = `${this.#contexts++}/`;
-    const check = (rule: Rule): void => {
-      checkRule(rule);
-      inspect?.(rule, log);
-    };
+    const check = (rule: Rule): void => inspect?.(rule, log);
     return {
       log,
       clock: new ScopedClock(this.clock, onFailure),

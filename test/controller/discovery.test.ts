@@ -88,6 +88,28 @@ test("a silently dead link is noticed within 3 s, never floods, and returns", as
   expect(network.cablesUsed()).toEqual(["s1-s2"]);
 });
 
+test("a link's probes slow down while the network converges, and then resume", async () => {
+  const network = await Simulator.start("ring:6");
+  network.run(2_000);
+  let probes = 0;
+  network.cable("s5", "s6").loses = (frame) => {
+    if (parseLldp(frame)) probes++;
+    return false;
+  };
+  const probesInASecond = () => {
+    probes = 0;
+    network.run(1_000);
+    return probes;
+  };
+  expect(probesInASecond()).toBe(4);
+  network.runtime.reconciler.setPaused(true);
+  network.cable("s1", "s2").set(false);
+  expect(probesInASecond()).toBeLessThanOrEqual(2);
+  network.runtime.reconciler.setPaused(false);
+  network.run(2_000);
+  expect(probesInASecond()).toBe(4);
+});
+
 test("a switch that dies is routed round, and is used again when it returns", async () => {
   const network = await Simulator.start("ring:4");
   await network.switch("s2").halt();
