@@ -96,18 +96,19 @@ test("a link's probes slow down while the network converges, and then resume", a
     if (parseLldp(frame)) probes++;
     return false;
   };
-  const probesInASecond = () => {
+  const probesIn2Seconds = () => {
+    network.run(100);
     probes = 0;
-    network.run(1_000);
+    network.run(2_000);
     return probes;
   };
-  expect(probesInASecond()).toBe(4);
+  expect(probesIn2Seconds()).toBe(8);
   network.runtime.reconciler.setPaused(true);
   network.cable("s1", "s2").set(false);
-  expect(probesInASecond()).toBeLessThanOrEqual(2);
+  expect(probesIn2Seconds()).toBeLessThanOrEqual(2);
   network.runtime.reconciler.setPaused(false);
   network.run(2_000);
-  expect(probesInASecond()).toBe(4);
+  expect(probesIn2Seconds()).toBe(8);
 });
 
 test("a switch that dies is routed round, and is used again when it returns", async () => {
