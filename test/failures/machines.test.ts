@@ -99,7 +99,10 @@ testWith(
     const bypassed = async () =>
       JSON.parse(await machines[0].run("ip -json -stats link show to3"))[0].stats64.tx.bytes;
     const before = await bypassed();
-    await waitFor("the stream on the bypass", async () => (await bypassed()) > before + 200 * 1_316);
+    await waitFor(
+      "the stream on the bypass",
+      async () => (await bypassed()) > before + 200 * 1_316,
+    );
     await viewer.untilFlowing(stream, 200);
     expect(viewer.counts.duplicated).toBe(0);
     expect(await pings(namespaces[0], "10.0.0.2")).toBe(true);
