@@ -14,9 +14,7 @@ const WITHOUT_OVS = `
 const CRASHED_RUN = "ip tuntap add dev s1 mode tap; ln -s /tmp/gone /run/openvswitch/s1.mgmt";
 
 const run = (script: string) =>
-  inSandbox(
-    `unset OVS_RUNDIR; export PYTHONDONTWRITEBYTECODE=1\n${script}\necho "exit: $?"\n${LEFT}`,
-  );
+  inSandbox(`export PYTHONDONTWRITEBYTECODE=1\n${script}\necho "exit: $?"\n${LEFT}`);
 const notices = (output: string) => output.match(/^banyan: .*/gm);
 
 describeWith(

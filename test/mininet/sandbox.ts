@@ -7,6 +7,8 @@ const SANDBOX = "unshare --pid --mount --net --fork --kill-child --mount-proc".s
 export async function inSandbox(script: string, root = PROJECT_ROOT) {
   const prelude = `
     exec 2>&1
+    # The sandbox has its own /run and /tmp, so a folder from outside is not there.
+    unset OVS_RUNDIR
     banyan() { "${process.execPath}" "${root}/dist/cli/main.js" "$@"; }
     mn() { command mn --custom "$(banyan mininet)" --switch banyan "$@"; }`;
   const words = [
