@@ -19,6 +19,8 @@ import { RoleNegotiation } from "./role-negotiation.js";
 
 const POLL_MS = 200;
 const POLLS_BETWEEN_ALARM_CHECKS = 4;
+/** A lease lapses while etcd hangs. A standby then leaves the leader this long to take a new one. */
+const RECLAIM_MS = 3_000;
 
 export class Clustered implements HaMode {
   readonly #etcd: EtcdClient;
@@ -28,6 +30,7 @@ export class Clustered implements HaMode {
   #leading: { leadership: Leadership; generation: bigint } | undefined;
   #knownLeader: string | undefined;
   #etcdFault: string | undefined;
+  #etcdFailedAt = -Infinity;
   #polls = 0;
   #timer: Timer | undefined;
   #stopped = false;
@@ -74,7 +77,7 @@ export class Clustered implements HaMode {
   }
 
   async #poll(): Promise<void> {
-    const { log } = this.options;
+    const { clock, log } = this.options;
     try {
       await this.#follow();
       const faulty = this.#etcdFault !== undefined;
@@ -87,6 +90,7 @@ export class Clustered implements HaMode {
         log.error({ reason }, "cannot use etcd; forwarding goes on, but no standby can take over");
       }
       this.#etcdFault = reason;
+      this.#etcdFailedAt = clock.now();
     }
     this.#schedule(POLL_MS);
   }
@@ -101,6 +105,7 @@ export class Clustered implements HaMode {
   }
 
   async #follow(): Promise<void> {
+    const { clock, log } = this.options;
     const election = this.#election;
     const poll = await election.poll();
     const leading = this.#leading;
@@ -108,13 +113,15 @@ export class Clustered implements HaMode {
       this.#stepDown("another controller was elected");
     }
     if (poll.leader !== undefined && poll.leader !== election.name) {
-      if (poll.leader !== this.#knownLeader)
-        this.options.log.info({ leader: poll.leader }, "standing by");
+      if (poll.leader !== this.#knownLeader) log.info({ leader: poll.leader }, "standing by");
       this.#knownLeader = poll.leader;
     } else if (!this.#leading) {
-      await this.#campaign(poll);
+      const mayReturn =
+        poll.generation !== undefined && clock.now() < this.#etcdFailedAt + RECLAIM_MS;
+      if (!mayReturn) await this.#campaign(poll);
     } else if (!poll.secure && (await election.claim(poll.unchanged, this.#leading.generation))) {
-      // Our lease lapsed, but nobody has led since. etcd may have been rebuilt meanwhile.
+      log.info("the lease had lapsed, but nobody else has led");
+      // etcd may have been rebuilt meanwhile.
       this.instance?.runtime.state.rewrite();
     }
   }

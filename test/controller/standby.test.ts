@@ -122,6 +122,24 @@ describeWith([...OPEN_VSWITCH, "etcd-server", "openssl"], "a leader and its stan
     await expectServiceAndNoLoss();
   });
 
+  test("the leadership stays where it is when etcd hangs for longer than a lease", async () => {
+    const [leader, standby] = await pair();
+    const { length } = leader.process.output;
+    etcd.pause();
+    await member.untilFlowing(stream, 4 * PACE.rate);
+    // The standby would win a race for the next lease.
+    leader.pause();
+    etcd.resume();
+    await member.untilFlowing(stream, PACE.rate);
+    leader.resume();
+    await waitFor("a verdict", () =>
+      /had lapsed|no longer leading/.test(leader.process.output.slice(length)),
+    );
+    expect(leader.process.output.slice(length)).not.toContain("no longer leading");
+    expect(await pair()).toEqual([leader, standby]);
+    await expectServiceAndNoLoss();
+  });
+
   test("without etcd the leader carries on, and logs and health say so", async () => {
     const [leader] = await pair();
     await etcd.kill();
