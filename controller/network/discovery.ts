@@ -33,6 +33,8 @@ const TICKS_BETWEEN_PROBES: Record<PortRole, number> = {
  * a link that has missed none is probed this seldom if BFD runs on it, and while the network converges.
  */
 const TICKS_BETWEEN_SLOW_PROBES = 50;
+/** Edge ports far outnumber links, so they wait longer still while it converges. */
+const TICKS_BETWEEN_SLOW_EDGE_PROBES = 300;
 /** Unanswered probes after which a link is dead: 2 to 2.5 s. */
 const LINK_MISSES = 4;
 /** ...and after which a port faces hosts: 0.3 s, or 2 s where a switch is expected. */
@@ -207,6 +209,7 @@ export class Discovery {
 
   #period(port: Port): number {
     const { role, peer } = port;
+    if (role === "edge" && this.#converging > 0) return TICKS_BETWEEN_SLOW_EDGE_PROBES;
     if (role !== "link" || !peer) return TICKS_BETWEEN_PROBES[role];
     const mayWait =
       this.#converging > 0 || [port, peer].every((end) => this.liveness.isWatched(end));

@@ -111,6 +111,25 @@ test("a link's probes slow down while the network converges, and then resume", a
   expect(probesIn2Seconds()).toBe(8);
 });
 
+test("edge ports are probed less often while the network converges, but not never", async () => {
+  const network = await Simulator.start("ring:6");
+  network.run(2_000);
+  const { probes } = network.host("h4");
+  const probesIn30Seconds = () => {
+    probes.length = 0;
+    network.run(30_000);
+    return probes.length;
+  };
+  expect(probesIn30Seconds()).toBe(6);
+  network.runtime.reconciler.setPaused(true);
+  network.cable("s1", "s2").set(false);
+  network.run(0);
+  expect(probesIn30Seconds()).toBe(1);
+  network.runtime.reconciler.setPaused(false);
+  network.run(2_000);
+  expect(probesIn30Seconds()).toBe(6);
+});
+
 test("a switch that dies is routed round, and is used again when it returns", async () => {
   const network = await Simulator.start("ring:4");
   await network.switch("s2").halt();
