@@ -53,10 +53,6 @@ export class RuleTable {
     this.add(key, rule);
   }
 
-  latest(key: string): Rule | undefined {
-    return this.#latest.get(key);
-  }
-
   commit(): Changed {
     const changed = this.#changed;
     this.#changed = new Map();
@@ -111,8 +107,8 @@ export class DesiredState {
     return this.#own.get(dpid) ?? EMPTY_TABLE;
   }
 
-  /** `check` sees each new rule, and may throw; nothing has changed by then. */
-  set(name: string, wanted: readonly Rule[], check: (rule: Rule) => void): void {
+  /** `inspect` sees each new rule before anything changes. */
+  set(name: string, wanted: readonly Rule[], inspect: (rule: Rule) => void): void {
     const old = this.#sets.get(name) ?? EMPTY_SET;
     const rules = [...wanted];
     const keys = rules.map((_, n) => old.keys[n]);
@@ -134,7 +130,7 @@ export class DesiredState {
         rules[n] = before;
         continue;
       }
-      check(rule);
+      inspect(rule);
       (isInPlace ? replaced : added).push(n);
       if (isInPlace) continue;
       if (before) removed.push(n);
@@ -188,7 +184,7 @@ export class DesiredState {
   }
 
   #isInForce(key: string, rule: Rule): boolean {
-    return (rule.dpid === "all" ? this.shared : this.own(rule.dpid)).latest(key) === rule;
+    return !(rule.dpid === "all" ? this.shared : this.own(rule.dpid)).shadowed(key).includes(rule);
   }
 
   #change(dpid: bigint | "all"): RuleTable {

@@ -139,7 +139,7 @@ export class InstalledState {
       const common = (): Rule | undefined =>
         sharedChanged.has(key) ? sharedChanged.get(key) : desired.shared.committed(key);
       const before = this.#exceptions.has(key) ? this.#exceptions.get(key) : (own ?? common());
-      const committed = desired.committed(dpid, key);
+      const committed = table.committed(key) ?? desired.shared.committed(key);
       const hasExpired = committed !== undefined && desired.hasExpired(committed, dpid);
       const after = hasExpired ? desired.standby(dpid, key) : committed;
       if (hasExpired) this.#exceptions.set(key, after);

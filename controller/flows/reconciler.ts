@@ -67,8 +67,8 @@ export class Reconciler {
     };
   }
 
-  set(name: string, rules: readonly Rule[], check: (rule: Rule) => void): void {
-    this.#desired.set(name, rules, check);
+  set(name: string, rules: readonly Rule[], inspect: (rule: Rule) => void): void {
+    this.#desired.set(name, rules, inspect);
     if (this.#desired.hasChanges) this.#requestUpdate();
   }
 

@@ -205,6 +205,7 @@ function union<T>(old: readonly T[], wanted: readonly T[], same: (a: T, b: T) =>
 
 /** Splits groups so that each comes after those that it refers to. */
 function inLayers(changes: GroupChange[]): GroupChange[][] {
+  if (changes.length < 2) return changes.map((change) => [change]);
   const groupOf = ({ before, after }: GroupChange): Group => (after ?? before) as Group;
   const depths = new Map<number, number>();
   const layers: GroupChange[][] = [];

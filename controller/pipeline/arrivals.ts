@@ -27,12 +27,11 @@ export class Arrivals {
 
   of(link: Link, before?: readonly Link[]): Arrival[] {
     const detour = this.bypasses.detour(link);
-    const ends = new Set(before?.flatMap((it) => this.bypasses.guard(it, link)?.last ?? []));
-    return [
-      this.#arrival(link, link.to),
-      ...(detour ? [this.#arrival(link, detour.last, "link", before && link)] : []),
-      ...[...ends].map((port) => this.#arrival(link, port, "switch")),
-    ];
+    const arrivals = [this.#arrival(link, link.to)];
+    if (detour) arrivals.push(this.#arrival(link, detour.last, "link", before && link));
+    for (const last of new Set(before?.map((it) => this.bypasses.guard(it, link)?.last)))
+      if (last) arrivals.push(this.#arrival(link, last, "switch"));
+    return arrivals;
   }
 
   #arrival(link: Link, inPort: Port, kind?: BypassKind, round?: Link): Arrival {

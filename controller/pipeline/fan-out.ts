@@ -80,7 +80,8 @@ export class GroupFanOut implements FanOut {
   readonly #ethType: number | undefined;
   /** The instructions that most of its flows have. */
   #usual: Instructions | undefined;
-  readonly #beyond: FanOutOptions["beyond"];
+  /** For each link, the ways round its far switch, in order of their ids. */
+  readonly #guards = new Map<Link, Guard[]>();
   /** The groups that flows have needed so far, by id. */
   readonly #groups = new Map<number, GroupRule>();
 
@@ -92,7 +93,10 @@ export class GroupFanOut implements FanOut {
   ) {
     this.#links = links ?? [];
     this.#isLocal = !links;
-    this.#beyond = beyond;
+    for (const link of this.#links) {
+      const guards = beyond?.(link).map((next) => bypasses.guard(link, next)) ?? [];
+      this.#guards.set(link, guards.filter((it) => it !== undefined).sort(byGroupId));
+    }
     this.#ethType = ethType;
     const copies = exits.map((exit) => ({ exit, tagging: retag(tag, exit), edits: edits(exit) }));
     // In a flow, changes carry over to later outputs, so the unchanged copies go first.
@@ -136,9 +140,7 @@ export class GroupFanOut implements FanOut {
       // Even with no links: a group gains them before the flows that run it change.
       const wrapper = wrapped ? "flooded" : undefined;
       const groupId = isIdle ? undefined : this.#group(links, wrapper);
-      const hairpins = arrival
-        ? links.flatMap((link) => this.#hairpins(arrival.inPort, link, wrapper))
-        : [];
+      const hairpins = arrival ? this.#hairpins(arrival.inPort, links, wrapper) : [];
       const instructions = this.#instructions(flow.instructions, groupId, hairpins);
       return Object.assign({}, flow, changes, { instructions });
     };
@@ -174,21 +176,22 @@ export class GroupFanOut implements FanOut {
     return this.#direct.length + this.#untagged.length > 0;
   }
 
-  #guards(link: Link): Guard[] {
-    return this.#beyond?.(link).flatMap((next) => this.bypasses.guard(link, next) ?? []) ?? [];
-  }
-
-  /** Actions for a frame from `inPort` to `link` that the group's outputs would skip. */
-  #hairpins(inPort: Port, link: Link, wrapper: "flooded" | undefined): Action[] {
-    const { from } = link;
-    const detour = this.bypasses.detour(link);
-    if (from === inPort) {
-      if (detour) return [linkActions(from)[wrapper ? "floodedBack" : "back"]];
-      return [wrapper ? toGroup(GroupBase.flooded) : SEND_BACK];
+  /** Actions for a frame from `inPort` to `links` that the group's outputs would skip. */
+  #hairpins(inPort: Port, links: readonly Link[], wrapper: "flooded" | undefined): Action[] {
+    const actions: Action[] = [];
+    for (const link of links) {
+      const { from } = link;
+      const detour = this.bypasses.detour(link);
+      if (from === inPort) {
+        if (detour) actions.push(linkActions(from)[wrapper ? "floodedBack" : "back"]);
+        else actions.push(wrapper ? toGroup(GroupBase.flooded) : SEND_BACK);
+        continue;
+      }
+      if (detour?.first === inPort) actions.push(linkActions(from).hairpin);
+      for (const guard of this.#guards.get(link) ?? [])
+        if (guard.first === inPort) actions.push(guardHairpin(guard));
     }
-    const guards = this.#guards(link).filter(({ first }) => first === inPort);
-    const actions = guards.sort(byGroupId).map(guardHairpin);
-    return detour?.first === inPort ? [linkActions(from).hairpin, ...actions] : actions;
+    return actions;
   }
 
   /** Makes the group that sends to `links` and to the exits, and returns its id. */
@@ -202,7 +205,8 @@ export class GroupFanOut implements FanOut {
       ({ from }) =>
         [from.portNo, wrapper ? bucket(overLink(from, wrapper)) : linkBucket(from)] as const,
     );
-    const guards = links.flatMap((link) => this.#guards(link));
+    const guards: Guard[] = [];
+    for (const link of links) guards.push(...(this.#guards.get(link) ?? []));
     const buckets = [...overLinks, ...this.#buckets]
       .sort((a, b) => a[0] - b[0])
       .map(([, it]) => it)

@@ -105,7 +105,7 @@ export class Runtime {
     const log = this.log.child({ app: name });
     const onFailure = this.#reporter(name, log);
     const prefix = `${this.#contexts++}/`;
-    const check = (rule: Rule): void => inspect?.(rule, log);
+    const inspectRule = (rule: Rule): void => inspect?.(rule, log);
     return {
       log,
       clock: new ScopedClock(this.clock, onFailure),
@@ -113,8 +113,8 @@ export class Runtime {
       refusals: this.refusals,
       notify: this.#notifier(log),
       rules: {
-        set: (key, rules) => reconciler.set(prefix + key, rules, check),
-        delete: (key) => reconciler.set(prefix + key, [], check),
+        set: (key, rules) => reconciler.set(prefix + key, rules, inspectRule),
+        delete: (key) => reconciler.set(prefix + key, [], inspectRule),
         compute: (computation) => reconciler.compute(computation, onFailure),
         whenApplied: (callback) => reconciler.whenApplied(guarded(onFailure, callback)),
         stateOf: (rule, dpid) => reconciler.stateOf(rule, dpid),
