@@ -4,7 +4,6 @@ import type { Lab } from "../../lab/lab.js";
 import type { LinkState } from "../../lab/links.js";
 import { until } from "../../lab/wait.js";
 import { loadTopology, type Topology } from "../../src/topology/index.js";
-import { UserError } from "../../src/errors/user-error.js";
 import { Audience, type Harm } from "./audience.js";
 import { untilBfdIsUp } from "./bfd.js";
 import type { Sample, Trial } from "./trial.js";
@@ -69,10 +68,14 @@ const FREEZE: Failure = {
 
 /** Where a failure costs a viewer who can still be reached. Any other would flatter the median. */
 async function hopsInUse(lab: Lab, { ofSwitch }: Failure): Promise<Hop[]> {
-  const [tree] = await lab.controller.view("trees");
-  const all = tree.hops.map(({ from, to }) => ({ from: from.switch, to: to.switch }));
-  const hops = ofSwitch ? all.filter(({ to }) => all.some(({ from }) => from === to)) : all;
-  if (hops.length === 0) throw new UserError("the stream crosses nothing that could fail");
+  let hops: Hop[] = [];
+  // Links that have failed several times in a row are avoided for up to 30 s.
+  await until("the stream to cross something that can fail", async () => {
+    const [tree] = await lab.controller.view("trees");
+    const all = tree.hops.map(({ from, to }) => ({ from: from.switch, to: to.switch }));
+    hops = ofSwitch ? all.filter(({ to }) => all.some(({ from }) => from === to)) : all;
+    return hops.length > 0;
+  });
   return hops;
 }
 
