@@ -1,23 +1,14 @@
 import { Multimap } from "../../src/collections/multimap.js";
-import { familyOf, type Ip } from "../../src/packet/ip.js";
+import type { Ip } from "../../src/packet/ip.js";
 import type { Job } from "../../src/time/slices.js";
 import { hasExpired } from "../core/switch.js";
 import { flowSeconds } from "../flows/rules.js";
 import type { TopologyChange } from "../network/events.js";
-import {
-  cableLabel,
-  carries,
-  portLabel,
-  untaggedVlanOf,
-  type Host,
-  type Link,
-  type Node,
-  type Port,
-} from "../network/model.js";
+import { cableLabel, type Host, type Link, type Node, type Port } from "../network/model.js";
 import type { BypassChanges } from "../pipeline/events.js";
 import { IdPool } from "../pipeline/id-pool.js";
 import { TREE_GROUP_IDS } from "../pipeline/ids.js";
-import { ANY_VLAN } from "../pipeline/vlan-tags.js";
+import { Audience } from "./audience.js";
 import { FoundParents } from "./found-parents.js";
 import { changesParents, layOut, type Layout } from "./layout.js";
 import { MAX_TREES } from "./limits.js";
@@ -30,10 +21,8 @@ import {
   type TreeEvent,
   type TreeRouter,
 } from "./model.js";
-import { describeChange } from "./names.js";
 import type { RouterPorts } from "./router-ports.js";
-import { permits, type MulticastSettings } from "./settings.js";
-import { admits } from "./source-filter.js";
+import type { MulticastSettings } from "./settings.js";
 import { matchOf, streamIn, streamKey, type StreamName } from "./stream-match.js";
 import { StreamTree } from "./stream-tree.js";
 
@@ -50,6 +39,7 @@ export class Trees {
   readonly #byGroup = new Multimap<Ip, StreamTree>();
   readonly #byEntry = new Multimap<Port, StreamTree>();
   readonly #ids = new IdPool(TREE_GROUP_IDS);
+  readonly #audience: Audience;
   readonly #temporary: MakeBeforeBreakTrees;
   readonly #found = new FoundParents();
   /** The latest comes first. */
@@ -62,10 +52,15 @@ export class Trees {
   constructor(
     private readonly context: MulticastContext,
     private readonly settings: MulticastSettings,
-    private readonly members: Members,
-    private readonly routerPorts: RouterPorts,
+    members: Members,
+    routerPorts: RouterPorts,
   ) {
     const { on, rules, network } = context;
+    this.#audience = new Audience(context, settings, members, routerPorts, {
+      all: () => this.#trees.values(),
+      of: (group) => this.#byGroup.get(group),
+      changed: (tree, reason) => this.#touch(tree, "branch", reason),
+    });
     this.#temporary = new MakeBeforeBreakTrees(context, this.#ids);
     on("topologyChanged", (change) => rules.compute(() => this.#reroute(change)));
     on("bypassesChanged", (changes) => rules.compute(() => this.#reprotect(changes)));
@@ -89,19 +84,6 @@ export class Trees {
       if (others.every((it) => rules.stateOf(it, dpid) === "expired"))
         this.#end(tree, "its source has gone quiet");
       else if (flow.priority === entryFlows[0].priority) tree.rules.renewEntry();
-    });
-    on("memberChanged", (member, event) => {
-      for (const tree of this.#byGroup.get(member.group)) {
-        if (this.#review(tree, member.port))
-          this.#touch(tree, "branch", describeChange(network, member, event));
-      }
-    });
-    on("routerChanged", ({ port }, _family, present) => {
-      const reason = `a router ${present ? "is on" : "left"} ${portLabel(port)}`;
-      rules.compute(() => this.#reviewAll(port, reason, false));
-    });
-    on("portSettings", (port) => {
-      rules.compute(() => this.#reviewAll(port, `the VLANs of ${portLabel(port)} changed`, true));
     });
   }
 
@@ -135,10 +117,7 @@ export class Trees {
     const known = this.#trees.get(key);
     if (known || !this.#hasRoom(sender.port)) return known;
 
-    const denied = !permits(context.policyOf(sender.port).send, group);
-    if (denied) {
-      refuse(context, "sendDenied", sender.port, "a stream is denied by the allow and deny lists");
-    }
+    const denied = this.#audience.denies(sender, group);
     const idleTimeout = flowSeconds(this.settings.sourceTimeout);
     const stream = {
       id: this.#ids.take(key),
@@ -148,9 +127,7 @@ export class Trees {
       idleTimeout,
     };
     const tree = new StreamTree(context, stream, sender, source, group, denied);
-    for (const port of this.members.portsOf(group)) this.#review(tree, port);
-    for (const { port } of this.routerPorts.of(familyOf(group), sender.vlan))
-      this.#review(tree, port);
+    this.#audience.gather(tree);
     this.#trees.set(key, tree);
     this.#byGroup.add(group, tree);
     this.#byEntry.add(sender.port, tree);
@@ -190,38 +167,6 @@ export class Trees {
     tree.rules.remove();
     this.#temporary.remove(tree.rules);
     this.context.emit("treeChanged", tree, "end", reason);
-  }
-
-  /** Decides again whether `port` gets the stream. Returns whether that has changed. */
-  #review(tree: StreamTree, port: Port): boolean {
-    const { group, source, sender, denied } = tree;
-    const isShared = sender.vlan === this.settings.vlan;
-    const vlans = new Set<number>();
-    for (const { vlan: own, filter } of this.members.at(group, port)) {
-      const usual = carries(port, sender.vlan) ? sender.vlan : untaggedVlanOf(port);
-      const vlan = own === ANY_VLAN ? usual : own;
-      if (vlan === undefined || !(isShared || vlan === sender.vlan) || !admits(filter, source))
-        continue;
-      vlans.add(vlan);
-      if (!isShared) break;
-    }
-    const isRouter = this.routerPorts.has({ port, vlan: sender.vlan }, familyOf(group));
-    if (isRouter && permits(this.context.policyOf(port).join, group)) vlans.add(sender.vlan);
-    if (port === sender.port) vlans.delete(sender.vlan);
-    const served = denied ? [] : [...vlans].filter((vlan) => carries(port, vlan));
-    return tree.setWanted(
-      port,
-      served.sort((a, b) => a - b),
-    );
-  }
-
-  /** With `afresh`, a port's exits are made again even if they stay, since its tags may differ. */
-  *#reviewAll(port: Port, reason: string, afresh: boolean): Job {
-    for (const tree of this.#trees.values()) {
-      const cleared = afresh && tree.setWanted(port, []);
-      if (this.#review(tree, port) || cleared) this.#touch(tree, "branch", reason);
-      yield;
-    }
   }
 
   *#reroute({ removed, added, repriced }: TopologyChange): Job {
