@@ -3,13 +3,16 @@ import { guarded, type OnFailure } from "./emitter.js";
 
 /** A clock whose tasks cannot crash the process, and can all be cancelled at once. */
 export class ScopedClock implements Clock {
+  readonly random?: () => number;
   readonly #timers = new Set<Timer>();
   #stopped = false;
 
   constructor(
     private readonly clock: Clock,
     private readonly onFailure: OnFailure,
-  ) {}
+  ) {
+    this.random = clock.random?.bind(clock);
+  }
 
   now(): number {
     return this.clock.now();

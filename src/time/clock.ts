@@ -15,6 +15,8 @@ export interface Clock {
   every(milliseconds: number, task: () => void): Timer;
   /** Runs `task` once pending I/O has had its turn. */
   soon(task: () => void): void;
+  /** A seeded stand-in for `Math.random`, so that a run repeats. Only a fake clock may have one. */
+  readonly random?: () => number;
 }
 
 export const systemClock: Clock = {

@@ -1,3 +1,4 @@
+import { hash } from "node:crypto";
 import type { Clock } from "../../src/time/clock.js";
 
 const MAX_TASKS_PER_INSTANT = 1_000_000;
@@ -9,7 +10,12 @@ export class FakeClock implements Clock {
   #timers: { due: number; id: number; period?: number; task: () => void }[] = [];
   #lastId = 0;
   #ready: (() => void)[] = [];
+  #draws = 0;
 
+  /** Clocks with the same seed draw the same random numbers. */
+  constructor(private readonly seed = 0) {}
+
+  random = () => hash("md5", `${this.seed} ${this.#draws++}`, "buffer").readUInt32BE() / 2 ** 32;
   now = () => this.#time;
   wallTime = () => Date.UTC(2026, 0, 1) + this.#time;
   after = (milliseconds, task) => this.#add({ due: this.#time + milliseconds, task });
