@@ -6,6 +6,7 @@ import { SummaryReporter } from "./test/support/summary-reporter.js";
 export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
+    setupFiles: ["test/support/state-home.ts"],
     // Tests wait on conditions, so a generous limit costs nothing unless one is about to fail.
     testTimeout: 90_000,
     hookTimeout: 90_000,
