@@ -18,7 +18,6 @@ const FORMAT_2 = `${import.meta.dirname}/release-snapshot-2`;
 
 /** Checks a controller that starts from the network's snapshot, and one that starts from what that one stores. */
 async function checkTwoStarts(network, check) {
-  await network.boot();
   for (let start = 0; start < 2; start++) {
     network.startController();
     network.run(1_000);
@@ -31,6 +30,12 @@ async function checkTwoStarts(network, check) {
 test("a snapshot of format 1 opens whole", async () => {
   const network = new MulticastNetwork("ring:4");
   network.switch("s2").port(9).setStatus({ up: false });
+  // A stored address is given to a host that is read back from its switch.
+  await network.boot();
+  network.startController();
+  network.run(1_000);
+  network.announce();
+  network.killController();
   network.snapshot = readFileSync(`${FORMAT_1}/snapshot.json`, "utf8");
   await checkTwoStarts(network, ({ apps, network: { links, graph } }) => {
     expect(apps.acl.blocks()).toEqual([{ dpid: 2n, portNo: 1, mac: 0x77, until: Infinity }]);
@@ -42,7 +47,6 @@ test("a snapshot of format 1 opens whole", async () => {
       { group: "239.3.3.3", members: [{ vlan: 10, protocol: "IGMPv2" }] },
       { group: "ff15::1", members: [{ mode: "include", sources: ["2001:db8::1"] }] },
     ]);
-    network.announce();
     const addresses = [...hostViews(network.fabric)].map(({ ip }) => ip);
     expect(addresses).toEqual(["10.0.0.1", "10.0.0.2", "10.0.0.3", "10.0.0.4"]);
   });
@@ -71,6 +75,7 @@ describe("a snapshot of format 2 with its journal", () => {
       apps: [{ name: "app", app }],
     });
     network.switch("s3").port(5).setStatus({ up: false });
+    await network.boot();
     network.snapshot = readFileSync(`${FORMAT_2}/state/snapshot.json`, "utf8");
     network.journal = readFileSync(`${FORMAT_2}/state/snapshot.journal`, "utf8").replace(
       /.*\n/,
