@@ -1,6 +1,7 @@
 import { isGroupAddress, readIpHeader } from "../../../src/packet/ip.js";
 import { vidOf } from "../../../src/packet/vlan.js";
 import type { Tree } from "../../multicast/model.js";
+import { permits } from "../../multicast/settings.js";
 import type { StreamName } from "../../multicast/stream-match.js";
 import type { Host, Link } from "../../network/model.js";
 import { hashOf } from "../../pipeline/id-pool.js";
@@ -50,7 +51,9 @@ export function shortestPathTrees({ on, network, pipeline, multicast }: FabricCo
   });
 
   function open(sender: Host, name: StreamName, reason: string): Tree | undefined {
-    const needsTree = isGroupAddress(name.group) && !multicast.isFlooded(name.group);
+    // A flooded group has a tree only to drop what a port may not send.
+    const isDenied = !permits(multicast.policyOf(sender.port).send, name.group);
+    const needsTree = isGroupAddress(name.group) && (isDenied || !multicast.isFlooded(name.group));
     return needsTree ? trees.open(sender, name, reason) : undefined;
   }
 }
