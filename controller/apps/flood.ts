@@ -1,20 +1,12 @@
 import { merged } from "../../src/collections/merged.js";
-import { Multimap } from "../../src/collections/multimap.js";
 import type { Match } from "../../src/openflow/fields.js";
 import type { Job } from "../../src/time/slices.js";
 import type { FlowRule, Rule } from "../flows/rules.js";
-import {
-  edgePortsOf,
-  listedVlans,
-  UNTAGGED,
-  type Link,
-  type Node,
-  type Port,
-} from "../network/model.js";
+import type { Link, Node } from "../network/model.js";
 import type { Arrival } from "../pipeline/arrivals.js";
 import { CookieKind, cookieOf, GROUP_BIT, GroupBase, Meta } from "../pipeline/ids.js";
-import { flow, Priority, Table } from "../pipeline/tables.js";
-import { vlanMatches } from "../pipeline/vlan-tags.js";
+import { localFloodRules } from "../pipeline/local-flood.js";
+import { Priority, Table } from "../pipeline/tables.js";
 import type { FabricContext } from "./context.js";
 
 const COOKIE = cookieOf(CookieKind.flood);
@@ -80,7 +72,7 @@ export function flood({ on, rules, network, pipeline }: FabricContext): Flood {
     stale = new Set();
     for (const dpid of dpids) {
       const node = network.nodes.get(dpid);
-      rules.set(`${dpid}`, node ? [...treeRules(node), ...localRules(node)] : []);
+      rules.set(`${dpid}`, node ? [...treeRules(node), ...localFloodRules(node, pipeline)] : []);
       yield;
     }
   }
@@ -116,35 +108,5 @@ export function flood({ on, rules, network, pipeline }: FabricContext): Flood {
         return rulesFor(GroupBase.flood + link.from.slot, beyond(link.reverse), ways);
       }),
     ];
-  }
-
-  /** Ports with no VLANs get everything. VLANs that have the same further ports share a group. */
-  function localRules(node: Node): Rule[] {
-    const ports = edgePortsOf(node);
-    const open = ports.filter(({ vlans }) => !vlans);
-    const members = new Multimap<number, Port>();
-    for (const port of ports) for (const vlan of listedVlans(port)) members.add(vlan, port);
-    const alike = new Multimap<string, number>();
-    for (const vlan of [...members.keys()].sort((a, b) => a - b)) {
-      const signature = [...members.get(vlan)].map(({ portNo, vlans }) =>
-        vlans?.native === vlan ? -portNo : portNo,
-      );
-      alike.add(signature.join(), vlan);
-    }
-    const rulesFor = (vlan: number, priority: number, matches: Match[]): Rule[] => {
-      const exits = [...open, ...members.get(vlan)].map((port) => ({ port, vlan }));
-      const outputs = pipeline.fanOut(node, GroupBase.localFlood + vlan, {
-        exits,
-        tag: vlan || undefined,
-      });
-      const flows = matches.flatMap((match) =>
-        outputs.flows(flow(node.dpid, Table.localFlood, priority, match, {})),
-      );
-      return [...outputs.rules(), ...flows];
-    };
-    return [...alike.keys()]
-      .map((signature) => [...alike.get(signature)])
-      .flatMap((vlans) => rulesFor(vlans[0], Priority.general, vlanMatches(vlans)))
-      .concat(rulesFor(UNTAGGED, Priority.miss, [{}]));
   }
 }

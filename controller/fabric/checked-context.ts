@@ -47,6 +47,7 @@ const FABRIC_EVENTS = Object.keys({
   memberChanged: null,
   routerChanged: null,
   treeChanged: null,
+  blockChanged: null,
 } satisfies Keys<Omit<AppEvents, keyof RuntimeEvents>>);
 
 /** Ryu's events without their "EventOFP" or "Event", and POX's. */

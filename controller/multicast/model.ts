@@ -74,6 +74,8 @@ export type TreeEvent = "new" | "branch" | "reroute" | "end";
 export interface MulticastEvents extends PipelineEvents {
   memberChanged: [member: Member, event: MemberEvent, reason: string];
   routerChanged: [place: Exit, family: Family, present: boolean];
+  /** The operator or an app has blocked a MAC address on a port, or lifted the block. */
+  blockChanged: [port: Port, mac: number, blocked: boolean];
   treeChanged: [tree: Tree, event: TreeEvent, reason: string];
 }
 

@@ -22,7 +22,16 @@ export interface Network {
   readonly links: ReadonlyMap<Port, Link>;
   readonly hosts: Pick<
     Hosts,
-    "size" | "get" | "all" | "on" | "macsOn" | "nameOf" | "admitIf" | "isDamped"
+    | "size"
+    | "get"
+    | "all"
+    | "on"
+    | "macsOn"
+    | "nameOf"
+    | "admitIf"
+    | "isDamped"
+    | "forget"
+    | "isElsewhere"
   >;
   /** True during a graceful restart, when the network is only partly known and nothing is sent. */
   readonly restarting: boolean;
