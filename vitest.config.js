@@ -1,17 +1,32 @@
 import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
+import { inProject } from "./scripts/project.js";
 import { pathWithSystemFolders } from "./scripts/system-packages.js";
+import { realWorldTests } from "./test/support/real-world.js";
 import { SummaryReporter } from "./test/support/summary-reporter.js";
+
+const real = realWorldTests();
+const project = (name, groupOrder, settings) => ({
+  extends: true,
+  test: { name, sequence: { groupOrder }, ...settings },
+});
 
 export default defineConfig({
   test: {
-    include: ["test/**/*.test.ts"],
-    setupFiles: ["test/support/state-home.ts"],
-    // Tests wait on conditions, so a generous limit costs nothing unless one is about to fail.
+    projects: [
+      project("pure", 1, {
+        include: ["test/**/*.test.ts"],
+        exclude: real,
+        maxWorkers: availableParallelism(),
+      }),
+      // These share the kernel and wait in real time, so each has the machine to itself.
+      project("real", 2, { include: real, fileParallelism: false }),
+    ],
+    setupFiles: [inProject("test/support/state-home.ts")],
+    // Tests wait on conditions, so generous limits cost nothing unless one is about to fail.
     testTimeout: 90_000,
     hookTimeout: 90_000,
-    // Many tests mostly wait on a network, so more files run at once than there are cores.
-    maxWorkers: availableParallelism() + 2,
+    expect: { poll: { timeout: 45_000 } },
     env: { PATH: pathWithSystemFolders() },
     reporters: ["default", new SummaryReporter()],
   },

@@ -18,7 +18,9 @@ async function runSample(ci: string) {
     process.execPath,
     "node_modules/vitest/vitest.mjs",
     "run",
-    "--dir",
+    "--config",
+    `${PROJECT_ROOT}/vitest.config.js`,
+    "--root",
     scratch.folder,
   ];
   const { code, stdout } = await runProgram(words, { cwd: PROJECT_ROOT, env: { CI: ci } });
