@@ -101,4 +101,6 @@ export interface PortOptions {
   log: Logger;
   /** Given to ports that should never sleep: the least latency, for a whole core. */
   spinner?: BusyPoller;
+  /** A missing interface is no error: the port opens without it, and attaches when it appears. */
+  waits?: boolean;
 }

@@ -41,9 +41,9 @@ export async function openInterfacePort(name: string, options: PortOptions): Pro
     return fd;
   };
   try {
-    if (!monitor.link) throw explain(name, "ENODEV");
+    if (!monitor.link && !options.waits) throw explain(name, "ENODEV");
     const [receiver, sender] = [openSocket(), openSocket()];
-    if (!monitor.link.isEthernet) {
+    if (monitor.link?.isEthernet === false) {
       throw portFault(
         name,
         "it is not an Ethernet interface, so use a veth, a TAP or a network card",
