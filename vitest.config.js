@@ -20,7 +20,12 @@ export default defineConfig({
         maxWorkers: availableParallelism(),
       }),
       // These share the kernel and wait in real time, so each has the machine to itself.
-      project("real", 2, { include: real, fileParallelism: false }),
+      project("real", 2, {
+        include: real,
+        fileParallelism: false,
+        // A busy machine keeps a switch waiting for longer than BFD's default 30 ms.
+        env: { BANYAN_BFD_INTERVAL: "250ms" },
+      }),
     ],
     setupFiles: [inProject("test/support/state-home.ts")],
     // Tests wait on conditions, so generous limits cost nothing unless one is about to fail.

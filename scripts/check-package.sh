@@ -6,6 +6,9 @@ checkout=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 export npm_config_audit=false npm_config_fund=false npm_config_loglevel=error
+export XDG_STATE_HOME=$scratch/state
+# Slow enough for a busy machine, and quick enough for the demo's killed switch.
+export BANYAN_BFD_INTERVAL=100ms
 
 fail() {
   echo "check-package: $1" >&2

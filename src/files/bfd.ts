@@ -28,3 +28,12 @@ export const bfdSetting: z.ZodType<BfdSetting> = z.union([
   timers,
   boolean.transform((on): BfdSetting => (on ? {} : "off")),
 ]);
+
+/** Takes an interval that `setting` leaves open from BANYAN_BFD_INTERVAL, which reaches into labs. */
+export function withIntervalFromEnvironment(setting: BfdSetting): BfdSetting {
+  const text = process.env.BANYAN_BFD_INTERVAL;
+  if (!text || setting === "off" || setting.interval !== undefined) return setting;
+  const { data, error } = timers.safeParse({ interval: text });
+  if (data) return data;
+  throw new UserError(`BANYAN_BFD_INTERVAL: ${error.issues[0].message}`);
+}

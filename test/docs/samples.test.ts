@@ -49,7 +49,7 @@ async function readerOf(page: string) {
     folder,
     prefix: [...enter, ...(isRoot && BANYAN_PREFIX ? AS_NOBODY : [])],
     asRoot: enter,
-    env: { HOME: folder, PATH: `${bin}:${process.env.PATH}` },
+    env: { HOME: folder, XDG_STATE_HOME: join(folder, ".local/state"), PATH: `${bin}:${process.env.PATH}` },
     installed: BANYAN_PREFIX ? join(BANYAN_PREFIX, "lib/node_modules/banyan-sdn") : PROJECT_ROOT,
     // scripts/check-package.sh has installed Banyan, and runs npm start.
     skip: /^(npm |sudo (apt|npm) |alias )/,
