@@ -111,7 +111,7 @@ export function keepBaseFlows(
       ...dataMeter,
       ...admissionFlows(port),
       ...nativeExitFlows(port),
-      flow(dpid, Table.source, Priority.override, copied, merged(trap, { goto: Table.policy })),
+      flow(dpid, Table.source, Priority.override, copied, merged(trap, { goto: Table.decisions })),
       flow(dpid, Table.portPunt, Priority.specific, membership, trap),
       flow(
         dpid,
@@ -125,7 +125,7 @@ export function keepBaseFlows(
 }
 
 const [MEMBERSHIP, COPY] = [Meta.punt("membership"), Meta.copy(true)];
-const TO_GUARD = { goto: Table.guard };
+const TO_SNOOP = { goto: Table.snoop };
 
 /**
  * An edge port's admission flows outrank a link's, and would take routed frames for a host's. So
@@ -136,7 +136,7 @@ const ADMISSION = { cookie: cookieOf(CookieKind.admission) };
 /** Lets in the VLANs that an edge port carries, each with its tag. */
 function admissionFlows({ dpid, portNo: inPort, vlans }: Port): FlowRule[] {
   const admit = (match: Match, apply?: Action[]): FlowRule => {
-    const instructions = apply ? { apply, ...TO_GUARD } : TO_GUARD;
+    const instructions = apply ? { apply, ...TO_SNOOP } : TO_SNOOP;
     const rule = flow(dpid, Table.ingress, Priority.override, { inPort, ...match }, instructions);
     return merged(rule, ADMISSION);
   };

@@ -7,9 +7,9 @@ import { BASE_COOKIE } from "./ids.js";
 
 interface TableDeclaration {
   readonly id: number;
-  /** The one layer or app that writes its flows. */
+  /** The layer or the apps that write its flows. */
   readonly owner: string;
-  /** Without a list, any app may add flows with any match. */
+  /** Without a list, its flows may have any match. */
   readonly matches?: readonly FieldName[];
   readonly next: readonly string[];
 }
@@ -33,30 +33,25 @@ const TABLES = {
     id: 0,
     owner: "pipeline",
     matches: ["inPort", "ethSrc", "ethDst", "vlanVid", "vlanPcp"],
-    next: ["guard", "snoop"],
+    next: ["snoop"],
   },
-  /** Drops what hosts may not send. */
-  guard: {
-    id: 1,
-    owner: "acl",
-    matches: ["inPort", "ethSrc", "ethDst", "ethType"],
-    next: ["snoop", "source"],
-  },
-  /** Traps IGMP and MLD, and says where they go on to. */
+  /** Drops what hosts may not send. Traps IGMP and MLD, and says where they go on to. */
   snoop: {
-    id: 2,
-    owner: "igmp",
+    id: 1,
+    owner: "acl and igmp",
     matches: ["inPort", "metadata", "ipProto", "icmpv6Type", ...STREAM],
     next: ["source", "flood", "portPunt"],
   },
   /** Passes known hosts on their own ports, and makes copies for the controller. */
   source: {
-    id: 3,
+    id: 2,
     owner: "pipeline",
     matches: ["inPort", "metadata", "vlanVid", "ethSrc", "ethType", "arpSpa"],
-    next: ["policy", "portPunt"],
+    next: ["decisions", "policy", "portPunt"],
   },
-  /** Decisions, and the flows of users' apps. */
+  /** The operator's decisions. What none of them matches goes on to the apps. */
+  decisions: { id: 3, owner: "acl", next: ["policy", "destination", "flood"] },
+  /** The flows and decisions of users' apps. */
   policy: {
     id: 4,
     owner: "acl",
@@ -144,7 +139,7 @@ export function violationBy(author: string, flow: FlowRule): string | undefined 
   if (!declared) return undefined;
   const [name, { id, owner, matches, next }] = declared;
   // The pipeline makes the rules of its last tables for whoever asks it for a fan-out.
-  if (matches && owner !== author && id < Table.exits) {
+  if (id !== Table.policy && id < Table.exits && !owner.split(" and ").includes(author)) {
     return `table ${id} (${name}) belongs to ${owner}: use table ${Table.policy} (policy)`;
   }
   for (const field in flow.match) {

@@ -6,12 +6,12 @@ import type { Timer } from "../../../src/time/clock.js";
 import { flowSeconds, type FlowRule } from "../../flows/rules.js";
 import { MAX_DECISIONS } from "../../limits.js";
 import { portKey, type PortAddress } from "../../network/model.js";
-import { CookieKind, cookieOf } from "../../pipeline/ids.js";
+import { CookieKind, cookieOf, Meta } from "../../pipeline/ids.js";
 import { flow, Priority, Table } from "../../pipeline/tables.js";
 import type { Collection } from "../../store/state-keeper.js";
 import type { FabricContext } from "../context.js";
 import { checkDecision, checkDuration, type Decision } from "./decision.js";
-import { guardFlows } from "./guard.js";
+import { guardFlows, GuardRank } from "./guard.js";
 
 const COOKIE = cookieOf(CookieKind.policy);
 const DEFAULT_PRIORITY = 0x8000;
@@ -47,8 +47,18 @@ export class Acl {
     private readonly context: FabricContext,
     settings: AclSettings,
   ) {
-    const onwards = flow("all", Table.policy, Priority.miss, {}, INSTRUCTIONS.forward);
-    context.rules.set("base", [...guardFlows(context.pipeline, settings.dropIpv6), onwards]);
+    context.rules.set("base", [
+      ...guardFlows(context.pipeline, settings.dropIpv6),
+      flow(
+        "all",
+        Table.decisions,
+        Priority.general,
+        { metadata: Meta.relayed(true) },
+        INSTRUCTIONS.flood,
+      ),
+      flow("all", Table.decisions, Priority.miss, {}, { goto: Table.policy }),
+      flow("all", Table.policy, Priority.miss, {}, INSTRUCTIONS.forward),
+    ]);
     for (const decision of settings.policy) this.decide(decision);
     this.#blocks = context.collection<Block>("blocks", blockName);
     const now = context.clock.wallTime();
@@ -96,7 +106,7 @@ export class Acl {
 
   #enforce(block: Block, milliseconds: number): void {
     const match = { inPort: block.portNo, ethSrc: block.mac };
-    const rule = { dpid: block.dpid, tableId: Table.guard, priority: Priority.exception, match };
+    const rule = { dpid: block.dpid, tableId: Table.snoop, priority: GuardRank.block, match };
     this.#activate(blockName(block), rule, milliseconds, () => this.unblock(block));
     this.#blocks.put(block);
   }
