@@ -1,6 +1,7 @@
 import { listen, type Listener } from "../src/channel/sockets.js";
 import { loadTls, type TlsCredentials } from "../src/channel/tls.js";
 import { UserError } from "../src/errors/user-error.js";
+import { withIntervalFromEnvironment } from "../src/files/bfd.js";
 import { withOverrides } from "../src/files/overrides.js";
 import { createLogger } from "../src/log/create-logger.js";
 import type { Logger } from "../src/log/logger.js";
@@ -91,7 +92,8 @@ function configOf(options: ControllerOptions): Config {
   const http = options.http === true ? (file.http ?? true) : options.http;
   const snoopLinkLocal = options.snoopLinkLocal ?? file.multicast?.snoopLinkLocal ?? false;
   const multicast = { ...file.multicast, snoopLinkLocal };
-  return withOverrides<Config>(file, { ...options, http, multicast });
+  const bfd = withIntervalFromEnvironment(file.bfd);
+  return withOverrides<Config>(file, { ...options, http, multicast, bfd });
 }
 
 async function instanceOptionsOf(config: Config, log: Logger): Promise<InstanceOptions> {
