@@ -7,10 +7,12 @@
  * themselves redirected to their last output. The copies between them still find a lost carrier.
  */
 import { type Address, Assembler, r0, r1, r2, r3, r4, r5, r9, stack } from "./assembler.js";
+import { ifChecksumIsFinished, ifEditingGso, reportChain } from "./chains.js";
 import { Control, COPY_EVERY, Cpu, Entry, PortSlot, Skb, Step, StepCode } from "./layout.js";
 import { begin, countFrame, cpu, increment, pointAtItem, shared, skb } from "./program-parts.js";
 
 const [TCX_NEXT, TCX_DROP, TCX_REDIRECT] = [-1, 2, 7];
+const TO_INGRESS = 1;
 /** Then the program calls itself. A loop would take the verifier ten times as long. */
 const STEPS_PER_CALL = 8;
 /** The address of the entry, and then of the step that is running. */
@@ -81,12 +83,22 @@ function finish(asm: Assembler): void {
   else asm.publish([cpu, Cpu.busy], 0);
 }
 
-/** Before the first step, it also counts the frame. */
+/** The socket has been passed, so the frame must arrive again. Its lookup will then be a miss. */
+function handBackChain(asm: Assembler): void {
+  reportChain(asm, step);
+  finish(asm);
+  asm.load(4, r1, [skb, Skb.interfaceIndex]);
+  asm.call("redirect", r1, TO_INGRESS);
+  asm.return(TCX_REDIRECT);
+}
+
+/** Before the first step, it also checks and counts the frame. */
 function findNextStep(asm: Assembler): void {
   asm.load(4, r0, [cpu, Cpu.entry]);
   pointAtItem(asm, step, Entry, r0);
   asm.load(4, r1, [cpu, Cpu.nextStep]);
   asm.unless(r1, "!=", 0, () => {
+    ifEditingGso(asm, step, () => ifChecksumIsFinished(asm, () => handBackChain(asm)));
     countFrame(asm, [step, Entry.usage]);
     asm.load(4, r0, [step, Entry.inputSlot]);
     pointAtItem(asm, r3, PortSlot, r0);

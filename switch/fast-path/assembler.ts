@@ -30,6 +30,7 @@ const HELPERS = {
   skb_load_bytes: 26,
   skb_change_tail: 38,
   csum_update: 40,
+  csum_level: 135,
   ktime_get_coarse_ns: 160,
 } as const;
 
@@ -40,8 +41,12 @@ const OPERATORS = {
   "=": 0xb0, "+=": 0x00, "-=": 0x10, "*=": 0x20, "|=": 0x40, "&=": 0x50, "^=": 0xa0,
   "<<=": 0x60, ">>=": 0x70,
 } as const;
-/** Unsigned. "&" holds if the two have a bit in common. */
-const TESTS = { "==": 0x10, ">": 0x20, ">=": 0x30, "&": 0x40, "!=": 0x50, "<": 0xa0, "<=": 0xb0 };
+/** Unsigned, but for the last two. "&" holds if the two have a bit in common. */
+// prettier-ignore
+const TESTS = {
+  "==": 0x10, ">": 0x20, ">=": 0x30, "&": 0x40, "!=": 0x50, "<": 0xa0, "<=": 0xb0,
+  "signed >=": 0x70, "signed <": 0xc0,
+} as const;
 const FROM_REGISTER = 8;
 const Opcode = { goto: 0x05, call: 0x85, exit: 0x95, wideConstant: 0x18, toBigEndian: 0xdc };
 const Atomic = { add: 0x00, exchange: 0xe1 };

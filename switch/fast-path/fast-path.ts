@@ -7,6 +7,7 @@ import type { Logger } from "../../src/log/logger.js";
 import type { CachedFlowStats } from "../../src/openflow/fast-path.js";
 import type { Frame } from "../../src/packet/frame.js";
 import type { Clock, Timer } from "../../src/time/clock.js";
+import { randomFraction } from "../../src/time/random.js";
 import { type Addon, errorName, loadAddon } from "../native/addon.js";
 import { RING_SLOTS } from "../ports/limits.js";
 import type { Datapath } from "../userspace/datapath.js";
@@ -29,6 +30,8 @@ const SWEEP_EVERY_MS = 1000;
 const IDLE_MS = 10_000;
 /** The kernel would overtake frames in a ring, so it waits for them, unless this many keep coming. */
 const MOST_FRAMES_AWAITED = 4 * RING_SLOTS;
+/** How long a port stays in userspace after a chain has arrived on it. See chains.ts. */
+const CHAINED_MS = 10_000;
 /** Samples that mostly lead to nothing are taken this many times less often. */
 const SELECTIVE_WEIGHT = 4;
 /** What it costs to ask one entry whether a change affects it. */
@@ -59,6 +62,7 @@ export class FastPath implements FlowCache {
   readonly #lease: Lease;
   readonly #budget: Budget;
   readonly #admission = new Admission();
+  readonly #chainedUntil = new WeakMap<SwitchPort, number>();
   #framesAwaited = 0;
   #sweeper: Timer | undefined;
   #collectedActivity = 0;
@@ -90,7 +94,7 @@ export class FastPath implements FlowCache {
   beginBatch({ now }: BatchTime): void {
     this.#heedFailures();
     const mayDecide = !this.#entries.isFull && this.#budget.allows(now);
-    this.skip = mayDecide ? Math.floor(Math.random() * this.#lastBatch) : NO_FRAME;
+    this.skip = mayDecide ? Math.floor(randomFraction(this.#clock) * this.#lastBatch) : NO_FRAME;
   }
 
   offer(port: SwitchPort, frame: Frame): void {
@@ -178,6 +182,9 @@ export class FastPath implements FlowCache {
   }
 
   #decide(port: SwitchPort, frame: Frame): Decision | string {
+    if (this.#clock.now() < (this.#chainedUntil.get(port) ?? -Infinity)) {
+      return `port ${port.portNo} has received frames that rx-gro-list chained`;
+    }
     const decision = decide(this.#datapath, port, frame, (each) => this.#ports.slotOf(each));
     if (typeof decision === "string") return decision;
     return this.#isAgeing(decision) ? "NORMAL is about to forget one of its addresses" : decision;
@@ -210,6 +217,10 @@ export class FastPath implements FlowCache {
     this.#lease.revoke();
     this.#kernel.clearFlag("halted");
     this.#ports.collect(this.#datapath.drops);
+    for (const port of this.#ports.takeChained()) {
+      this.#chainedUntil.set(port, this.#clock.now() + CHAINED_MS);
+      this.#entries.remove([...this.#entries.all()].filter((it) => it.decision.port === port));
+    }
     this.#ports.checkCarriers();
   }
 

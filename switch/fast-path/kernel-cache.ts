@@ -15,6 +15,7 @@ import {
   PortSlot,
   SHARED_BYTES,
   Step,
+  StepCode,
 } from "./layout.js";
 import { hashOf, lookupProgram } from "./lookup-program.js";
 import type { EntryStep } from "./steps.js";
@@ -134,6 +135,7 @@ export class KernelCache {
     const start = at(Entry, index);
     bytes.fill(0, start, start + Entry.size);
     bytes.writeUInt32LE(inputSlot, start + Entry.inputSlot);
+    bytes[start + Entry.edits] = Number(steps.some(([code]) => code !== StepCode.output));
     bytes.set(key, start + Entry.key);
     for (const [n, [code, offset, value, flags = 0]] of steps.entries()) {
       const step = start + Entry.steps + n * Step.size;
@@ -196,6 +198,10 @@ export class KernelCache {
 
   takeReceived(index: number): number {
     return this.#take(at(PortSlot, index) + PortSlot.received);
+  }
+
+  takeChained(index: number): boolean {
+    return this.#take(at(PortSlot, index) + PortSlot.chained) > 0;
   }
 
   takeFailedEdits(): number {

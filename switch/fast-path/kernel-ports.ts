@@ -51,6 +51,11 @@ export class KernelPorts {
     return false;
   }
 
+  /** The ports on which a chain has met an entry with edits, since the last call. */
+  takeChained(): SwitchPort[] {
+    return this.#slots.slice(0, PortSlot.count).filter((_, n) => this.kernel.takeChained(n));
+  }
+
   failureAt(port: SwitchPort): string | undefined {
     return this.#attachments.get(port)?.failure;
   }

@@ -59,7 +59,7 @@ export const Control = {
   /** No frame is forwarded after this time, in nanoseconds of CLOCK_MONOTONIC. */
   leaseEnd: 0,
   maskCount: 8,
-  /** Set by the kernel when a send fails, or BIG TCP arrives. No frame is forwarded until it is cleared. */
+  /** Set by the kernel when a send fails, or BIG TCP or a chain arrives. No frame is forwarded until it is cleared. */
   halted: 12,
   /** Set by the kernel when a frame had an entry, but could not be forwarded for those reasons. */
   wanted: 16,
@@ -111,6 +111,8 @@ export const PortSlot = {
   received: 40,
   /** Set whenever a frame is redirected to it. */
   redirected: 48,
+  /** Set when a chain has arrived for an entry with edits. See chains.ts. */
+  chained: 56,
 } as const;
 
 /** One for each cached flow. A hash map leads from the hash of its masked key to its number. */
@@ -122,6 +124,8 @@ export const Entry = {
   usage: 0,
   /** Frames before the latest in its window. */
   inWindow: 8,
+  /** 1 if any of its steps changes the frame. */
+  edits: 12,
   usedAt: 16,
   /** A longer frame, or segment, would exceed the MTU of an output. */
   maxLength: 24,

@@ -17,6 +17,7 @@ import {
   type Register,
   stack,
 } from "./assembler.js";
+import { ifEditingGso, reportChain } from "./chains.js";
 import { BFD_ADDRESS, EXTENSION_HEADERS, TRANSPORT_BYTES, UNPARSED_TYPES } from "./flow-key.js";
 import { Control, Cpu, Entry, Ipv4, Ipv6, Key, KeyFlag } from "./layout.js";
 import { hashFactor, MAX_MASKS, MAX_TAGS, Skb, swap16, WINDOW_BITS } from "./layout.js";
@@ -28,9 +29,10 @@ const key = (offset: number): Address => [stack, offset - Key.size];
 const maskedKey = (offset: number): Address => [stack, offset - 2 * Key.size];
 const TRANSPORT_ROOM = 24;
 const transport = (offset: number): Address => [stack, offset - 2 * Key.size - TRANSPORT_ROOM];
-const [payloadBytes, protocol, addressSum, segmentBytes, hash] = [1, 2, 3, 4, 5].map((n) =>
-  transport(-8 * n),
-);
+const variable = (n: number): Address => transport(-8 * n);
+const [payloadBytes, protocol, addressSum, segmentBytes, hash] = [1, 2, 3, 4, 5].map(variable);
+/** Not 0 if a TCP or UDP checksum is other than an unfinished one for the frame's whole length. */
+const checksumDiffers = variable(6);
 /** How far the frame has been parsed. */
 const at = r9;
 const [KEEP_WHOLE, KEEP_NOTHING] = [-1, 0];
@@ -41,6 +43,7 @@ export function lookupProgram(sharedMap: number, hashMap: number): Uint8Array {
   asm.load(4, r0, [shared, Control.maskCount]);
   asm.gotoIf(r0, "==", 0, "miss");
   haltForBigTcp(asm);
+  asm.store(8, checksumDiffers, 0);
   parseEthernet(asm);
   parseIpv4(asm);
   parseIpv6(asm);
@@ -195,7 +198,7 @@ function parseTransport(asm: Assembler): void {
       read(asm, transport(0), bytes);
       asm.load(4, r0, transport(0));
       asm.store(4, key(Key.transport), r0);
-      if (number === IpProtocol.tcp) skipTcp(asm);
+      if (number === IpProtocol.tcp) parseTcp(asm);
       if (number === IpProtocol.udp) parseUdp(asm);
       if (number === IpProtocol.icmpv6) missNeighbourDiscovery(asm);
       asm.goto("parsed");
@@ -203,28 +206,42 @@ function parseTransport(asm: Assembler): void {
   }
 }
 
-function skipTcp(asm: Assembler): void {
+function parseTcp(asm: Assembler): void {
   asm.load(1, r0, transport(12));
   asm.let(r0, ">>=", 4);
   asm.let(r0, "*=", 4);
   asm.let(at, "+=", r0);
+  asm.load(8, r0, payloadBytes);
+  asm.swap16(r0);
+  comparePseudoHeader(asm, IpProtocol.tcp, transport(16));
 }
 
 function parseUdp(asm: Assembler): void {
   asm.let(at, "+=", 8);
-  asm.load(8, r1, addressSum);
   asm.load(2, r0, transport(4));
+  comparePseudoHeader(asm, IpProtocol.udp, transport(6));
+  asm.unless(r1, "!=", 0, () => setFlag(asm, KeyFlag.pseudoChecksum));
+  asm.unless(r0, "!=", 0, () => {
+    setFlag(asm, KeyFlag.noChecksum);
+    // A host's tunnel may send such a GSO frame, and GRO never chains one.
+    asm.store(8, checksumDiffers, 0);
+  });
+}
+
+/** Takes the length in r0, in network order. Leaves the checksum there, and `checksumDiffers` in r1. */
+function comparePseudoHeader(asm: Assembler, number: number, checksum: Address): void {
+  asm.load(8, r1, addressSum);
   asm.let(r1, "+=", r0);
-  asm.let(r1, "+=", swap16(IpProtocol.udp));
+  asm.let(r1, "+=", swap16(number));
   for (let fold = 0; fold < 3; fold++) {
     asm.let(r0, "=", r1);
     asm.let(r0, ">>=", 16);
     asm.let(r1, "&=", 0xffff);
     asm.let(r1, "+=", r0);
   }
-  asm.load(2, r0, transport(6));
-  asm.unless(r0, "!=", 0, () => setFlag(asm, KeyFlag.noChecksum));
-  asm.unless(r0, "!=", r1, () => setFlag(asm, KeyFlag.pseudoChecksum));
+  asm.load(2, r0, checksum);
+  asm.let(r1, "^=", r0);
+  asm.store(8, checksumDiffers, r1);
 }
 
 function missNeighbourDiscovery(asm: Assembler): void {
@@ -297,6 +314,10 @@ function claim(asm: Assembler): void {
   asm.load(8, r0, segmentBytes);
   asm.load(4, r1, [entry, Entry.maxLength]);
   asm.gotoIf(r0, ">", r1, "miss");
+  ifEditingGso(asm, entry, () => {
+    asm.load(8, r0, checksumDiffers);
+    asm.unless(r0, "==", 0, () => reportChain(asm, entry));
+  });
 
   asm.call("ktime_get_coarse_ns");
   asm.load(8, r1, [shared, Control.leaseEnd]);

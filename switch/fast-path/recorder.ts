@@ -195,8 +195,8 @@ export class Recorder implements Observer<Packet> {
 export function obstacleAt(port: SwitchPort, direction: "in" | "out"): string | undefined {
   if (!port.device.kernel) return `port ${port.portNo} is not a plain interface`;
   if (port.taps.length > 0) return `port ${port.portNo} is being captured`;
-  if (direction === "in" && port.device.kernel.hasHadBigTcp())
-    return `port ${port.portNo} has received BIG TCP`;
+  const obstacle = port.device.kernel.obstacle(direction);
+  if (obstacle) return `port ${port.portNo} ${obstacle}`;
   const isQueued = direction === "out" && (port.shaping.queues?.length ?? 0) > 0;
   return isQueued ? `port ${port.portNo} has queues` : undefined;
 }

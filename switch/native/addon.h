@@ -69,6 +69,7 @@ static inline bool contains(Bytes bytes, size_t offset, size_t length) {
   X(open_link_events, "openLinkEvents")       \
   X(filter_link_events, "filterLinkEvents")   \
   X(link_speed, "linkSpeed")                  \
+  X(chains_frames, "chainsFrames")            \
   X(has_ipv4_address, "hasIpv4Address")       \
   X(open_netfilter, "openNetfilter")          \
   X(create_map, "createMap")                  \

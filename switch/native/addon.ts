@@ -63,6 +63,8 @@ export interface Addon {
   filterLinkEvents(fd: number, index: number): number;
   /** Mbit/s, or 0 when unknown. Any socket will do. */
   linkSpeed(fd: number, name: string): number;
+  /** 1 if the interface has ethtool's rx-gro-list on, and 0 if not. Any socket will do. */
+  chainsFrames(fd: number, name: string): number;
   hasIpv4Address(name: string): boolean;
   /** A netlink socket for nftables. */
   openNetfilter(): number;

@@ -59,8 +59,8 @@ export interface KernelAccess {
   hasQdisc(): boolean;
   /** A veth without any qdisc: no `tc` filter waits for its frames, and its counters show losses. */
   isBareVeth(): boolean;
-  /** Only this process can forward BIG TCP, and the kernel would overtake it with shorter frames. */
-  hasHadBigTcp(): boolean;
+  /** Why only this process may handle the port's frames, if that is so: "has …". */
+  obstacle(direction: "in" | "out"): string | undefined;
   /** Whether no frame is waiting to be received. */
   isDrained(): boolean;
   /** Asks for the link's status now. */

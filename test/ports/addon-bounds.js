@@ -41,6 +41,7 @@ const rightArguments = {
   openLinkEvents: [],
   filterLinkEvents: [socket, 7],
   linkSpeed: [socket, "near"],
+  chainsFrames: [socket, "near"],
   hasIpv4Address: ["near"],
   openNetfilter: [],
   createMap: [1, 4, 4, 1, 0],

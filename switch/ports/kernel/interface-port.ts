@@ -82,6 +82,7 @@ class InterfacePort extends KernelPort {
   #boundIndex = 0;
   #receiveLosses = 0;
   #isBareVeth = false;
+  #chainsFrames = false;
   #closed = false;
 
   constructor(
@@ -98,7 +99,7 @@ class InterfacePort extends KernelPort {
       socket: sockets.receiver,
       hasQdisc: () => monitor.link?.qdisc !== "noqueue",
       isBareVeth: () => this.#isBareVeth,
-      hasHadBigTcp: () => this.#ring.hasHadBigTcp,
+      obstacle: (direction) => this.#obstacle(direction),
       isDrained: () => this.#ring.isEmpty(),
       checkCarrier: () => monitor.query(),
       count: (sends) => {
@@ -108,7 +109,9 @@ class InterfacePort extends KernelPort {
         this.#departures.noteFastPath(sends);
       },
     };
+    monitor.onReconfigure = () => this.#survey();
     this.linkChanged();
+    this.#survey();
   }
 
   get interfaceIndex(): number | undefined {
@@ -186,6 +189,21 @@ class InterfacePort extends KernelPort {
     this.#isBareVeth = isBareVeth;
     // This empties the fast path's cache.
     this.host?.statusChanged();
+  }
+
+  #survey(): void {
+    const chainsFrames = this.monitor.chainsFrames();
+    if (chainsFrames === this.#chainsFrames) return;
+    this.#chainsFrames = chainsFrames;
+    // This empties the fast path's cache.
+    this.host?.statusChanged();
+  }
+
+  #obstacle(direction: "in" | "out"): string | undefined {
+    if (direction === "out") return undefined;
+    if (this.#chainsFrames) return "has rx-gro-list on";
+    // Only this process can forward BIG TCP, and the kernel would overtake it with shorter frames.
+    return this.#ring.hasHadBigTcp ? "has received BIG TCP" : undefined;
   }
 
   #readDepartures(): void {

@@ -11,6 +11,7 @@ import {
   type Link,
   type LinkEvent,
 } from "./link-messages.js";
+import { isEvent } from "./netlink.js";
 
 /** Sending on a shaped link fails often, and each query takes a lock in the kernel. */
 const MIN_MS_BETWEEN_QUERIES = 1;
@@ -24,6 +25,8 @@ const buffer = Buffer.alloc(32_768);
 export class LinkMonitor {
   link: Link | undefined;
   onChange: () => void = () => undefined;
+  /** Settings that `link` does not hold may have changed. */
+  onReconfigure: () => void = () => undefined;
   readonly #addon: Addon;
   readonly #name: string;
   readonly #clock: Clock;
@@ -47,6 +50,11 @@ export class LinkMonitor {
   /** kbit/s, or 0 when the driver does not say. */
   speed(): number {
     return this.link ? 1000 * Math.max(0, this.#addon.linkSpeed(this.#fd, this.link.name)) : 0;
+  }
+
+  /** Whether GRO chains the frames that arrive, as ethtool's rx-gro-list has it do. */
+  chainsFrames(): boolean {
+    return this.link !== undefined && this.#addon.chainsFrames(this.#fd, this.link.name) === 1;
   }
 
   /** Asks now. The kernel may delay the event for a lost carrier by a second, but never a reply. */
@@ -75,11 +83,13 @@ export class LinkMonitor {
   }
 
   #drain(): void {
-    let overflowed = false;
+    const before = this.link;
+    let [overflowed, hasNews] = [false, false];
     while (!this.#closed) {
       const length = this.#addon.read(this.#fd, buffer, 0, buffer.length);
       if (length >= 0) {
         const event = decodeLinkEvent(buffer.subarray(0, length));
+        hasNews ||= isEvent(buffer);
         if (event && !event.isQdisc) this.#apply(event);
         else if (event && event.index === this.link?.index) this.#ask();
       } else if (length === -constants.errno.ENOBUFS) {
@@ -89,6 +99,9 @@ export class LinkMonitor {
       }
     }
     if (overflowed) this.query();
+    // A link that has just failed is left alone, since more questions would delay its failover.
+    if (this.#closed || (before?.up && this.link?.up === false)) return;
+    if (hasNews || overflowed || this.link?.index !== before?.index) this.onReconfigure();
   }
 
   /** Whether a message describes an interface in full, under the name that we wait for. */

@@ -38,6 +38,11 @@ export function messageType(message: Buffer): number {
   return readU16(message, 4);
 }
 
+/** Whether the kernel sent it unasked. A reply is addressed to the socket that asked. */
+export function isEvent(message: Buffer): boolean {
+  return readI32(message, 12) === 0;
+}
+
 /** Minus the errno in an error message, 0 in an acknowledgement, and undefined in any other. */
 export function errorIn(message: Buffer): number | undefined {
   return messageType(message) === ERROR_MESSAGE
