@@ -32,20 +32,20 @@ const STAGE = 2;
 /** No meter can limit copies without dropping the originals, so the watch pauses past this rate. */
 const ARP_COPIES = { perSecond: 1, burst: 10, pauseMs: 10_000 };
 
-const TO_POLICY = { goto: Table.policy };
-const UNTAGGED_TO_POLICY = { metadata: Meta.untagged(true), goto: Table.policy };
+const TO_DECISIONS = { goto: Table.decisions };
+const UNTAGGED_TO_DECISIONS = { metadata: Meta.untagged(true), goto: Table.decisions };
 const FROM_LINK = { metadata: Meta.fromLink(true) };
 
 const COMMON_FLOWS = [
   flow("all", Table.source, Priority.miss, {}, punt("unknownHost")),
-  flow("all", Table.source, Priority.general, FROM_LINK, TO_POLICY),
+  flow("all", Table.source, Priority.general, FROM_LINK, TO_DECISIONS),
   ...[undefined, 0].map((tag) =>
     flow(
       "all",
       Table.source,
       Priority.specific,
       { ...FROM_LINK, ...tagMatch(tag) },
-      UNTAGGED_TO_POLICY,
+      UNTAGGED_TO_DECISIONS,
     ),
   ),
 ];
@@ -247,7 +247,7 @@ function hostFlow(
     tableId: Table.source,
     priority,
     match: { inPort: port.portNo, ethSrc: mac, vlanVid, ...more },
-    instructions: vlan === UNTAGGED ? UNTAGGED_TO_POLICY : TO_POLICY,
+    instructions: vlan === UNTAGGED ? UNTAGGED_TO_DECISIONS : TO_DECISIONS,
     cookie: COOKIE,
     idleTimeout: timeout === undefined ? 0 : flowSeconds(timeout),
     stage: STAGE,
