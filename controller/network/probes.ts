@@ -1,9 +1,10 @@
-import { hash, randomBytes, timingSafeEqual } from "node:crypto";
+import { hash, timingSafeEqual } from "node:crypto";
 import { MIN_FRAME_BYTES } from "../../src/packet/frame.js";
 import { buildLldp, parseLldp } from "../../src/packet/lldp.js";
 import { payloadOf } from "../../src/packet/sender.js";
 import { CUSTOMER_TAG } from "../../src/packet/vlan.js";
 import type { Clock } from "../../src/time/clock.js";
+import { randomHex } from "../../src/time/random.js";
 import { comparePorts, portKey, type Port, type PortAddress } from "./model.js";
 
 const SIGNATURE_DIGITS = 32;
@@ -38,9 +39,11 @@ export interface Probe {
 
 /** Frames that say where and when they were sent, signed with a key that never leaves us. */
 export class Probes {
-  readonly #key = randomBytes(32).toString("hex");
+  readonly #key: string;
 
-  constructor(private readonly clock: Clock) {}
+  constructor(private readonly clock: Clock) {
+    this.#key = randomHex(clock, 32);
+  }
 
   /** An LLDP frame, which no bridge passes on. */
   build(port: PortAddress & { mac: number }, taggedLength?: number): Buffer {
