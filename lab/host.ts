@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { isIPv6 } from "node:net";
 import { UserError } from "../src/errors/user-error.js";
-import type { VlanSettings } from "../src/files/vlans.js";
+import type { CarriedVlans } from "../src/files/vlans.js";
 import { MAX_SOCKETS_PER_HOST } from "./limits.js";
 import type { Namespace } from "./network/namespace.js";
 import { bindUdp } from "./network/sockets.js";
@@ -25,7 +25,7 @@ export class Host {
   readonly ipv4: string;
   readonly ipv6: string;
   /** The VLANs of its port, as the lab last knew them. */
-  vlans: VlanSettings = {};
+  vlans: CarriedVlans = {};
   private sockets: (Stream | Receiver)[] = [];
 
   constructor(
@@ -60,8 +60,10 @@ export class Host {
   }
 
   /** Follows a change of its port's VLANs. Returns a warning if it lacks an interface for some. */
-  async useVlans(vlans: VlanSettings): Promise<string | undefined> {
-    const [before, after] = [this.vlans.taggedVlans ?? [], vlans.taggedVlans ?? []];
+  async useVlans(vlans: CarriedVlans): Promise<string | undefined> {
+    const [before, after] = [this.vlans, vlans].map(({ taggedVlans = [] }) =>
+      taggedVlans === "all" ? [] : taggedVlans,
+    );
     this.vlans = vlans;
     this.updateReceivers();
     return String(before) === String(after)

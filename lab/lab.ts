@@ -163,7 +163,9 @@ export class Lab {
     const ports = await this.readPorts();
     await this.giveVlans(({ spec, vlans }) => {
       const port = ports.get(spec.port);
-      return port?.role ? { nativeVlan: port.nativeVlan, taggedVlans: port.taggedVlans } : vlans;
+      if (!port?.role) return vlans;
+      const { nativeVlan, taggedVlans, untaggedOnly } = port;
+      return { nativeVlan, taggedVlans, untaggedOnly };
     });
   }
 

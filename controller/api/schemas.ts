@@ -23,7 +23,11 @@ const portSummary = z.object({
   reopensAt: time.optional(),
   edge: z.boolean().optional().describe("The operator says that it faces hosts"),
   nativeVlan: z.int().optional(),
-  taggedVlans: z.array(z.int()).optional().describe("Absent if it carries every frame as it is"),
+  taggedVlans: z
+    .union([z.array(z.int()).readonly(), z.literal("all")])
+    .optional()
+    .describe("Absent if it carries every frame as it is"),
+  untaggedOnly: z.boolean().optional().describe("It has no settings while other ports have VLANs"),
   loopWith: end.optional().describe("For a blocked port, the port that it forms a loop with"),
 });
 

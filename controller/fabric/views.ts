@@ -31,7 +31,9 @@ export interface PortView {
   edge?: boolean;
   /** With either of these, it carries nothing else. */
   nativeVlan?: number;
-  taggedVlans?: number[];
+  taggedVlans?: readonly number[] | "all";
+  /** It has no settings while other ports have VLANs, so it carries only untagged frames. */
+  untaggedOnly?: boolean;
   /** For a blocked port, the port that it forms a loop with. */
   loopWith?: EndView;
 }
@@ -112,6 +114,7 @@ const nodesOf = ({ network }: Fabric): Node[] =>
 function portView({ apps, network }: Fabric, port: Port): PortView {
   const other = network.loops.joinedTo(port);
   const until = apps.portSecurity.shutUntil(port);
+  const vlans = network.ports.vlans.shownFor(port);
   return {
     port: port.portNo,
     name: port.name,
@@ -119,8 +122,7 @@ function portView({ apps, network }: Fabric, port: Port): PortView {
     role: until === undefined ? port.role : "shut",
     reopensAt: until === undefined || until === Infinity ? undefined : isoTime(until),
     edge: port.alwaysEdge || undefined,
-    nativeVlan: port.vlans?.native,
-    taggedVlans: port.vlans && [...port.vlans.tagged],
+    ...(vlans.untaggedOnly && port.role === "link" ? {} : vlans),
     loopWith: other && endView(other),
   };
 }

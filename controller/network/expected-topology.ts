@@ -49,6 +49,11 @@ export class ExpectedTopology {
     return this.#hosts.size > 0 ? this.#hosts.get(portKey(port)) : undefined;
   }
 
+  /** The file's hosts, by the keys of their ports. */
+  get hosts(): ReadonlyMap<string, VlanSettings> {
+    return this.#hosts;
+  }
+
   linkAt(port: PortAddress): PlannedLink | undefined {
     return this.#links.get(portKey(port));
   }

@@ -2,6 +2,7 @@
 import { formatDpid } from "../../src/packet/addresses.js";
 import type { Abilities } from "../core/abilities.js";
 import type { Switch } from "../core/switch.js";
+import type { VlanSet } from "./vlan-set.js";
 
 /** A switch, as a node of the graph. It outlives the loss of its connection. */
 export interface Node {
@@ -28,8 +29,9 @@ export type PortRole = "down" | "probing" | "edge" | "link" | "silent" | "blocke
 export const UNTAGGED = 0;
 
 export interface PortVlans {
+  /** It is 0 for a port that takes untagged frames and puts them in no VLAN. */
   readonly native: number | undefined;
-  readonly tagged: ReadonlySet<number>;
+  readonly tagged: VlanSet;
 }
 
 export interface PortAddress {

@@ -20,8 +20,8 @@ export function portList<Shape extends z.ZodRawShape>(
       const message = check?.(each);
       if (message !== undefined) context.addIssue({ code: "custom", path: [n], message });
     });
-    const keys = list.map(portKey);
-    const again = keys.findIndex((key, n) => keys.indexOf(key) < n);
+    const seen = new Set<string>();
+    const again = list.findIndex((each, n) => seen.add(portKey(each)).size === n);
     const message = "is listed twice: merge the entries";
     if (again >= 0) context.addIssue({ code: "custom", path: [again], message });
   });

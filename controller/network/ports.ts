@@ -1,22 +1,21 @@
 import { UserError } from "../../src/errors/user-error.js";
-import { formatVlans, hasVlans, vlanConflict, type VlanSettings } from "../../src/files/vlans.js";
+import { hasVlans, vlanConflict, type VlanSettings } from "../../src/files/vlans.js";
 import { PortNumber, PortState } from "../../src/openflow/constants.js";
 import type { PortDescription } from "../../src/openflow/structures.js";
 import { isUp, type Switch } from "../core/switch.js";
-import type { Collection } from "../store/state-keeper.js";
 import type { NetworkContext } from "./events.js";
 import type { ExpectedTopology } from "./expected-topology.js";
 import {
-  portKey,
   portLabel,
   SLOTS,
+  UNTAGGED,
   type Node,
   type Port,
   type PortAddress,
   type PortRole,
-  type PortVlans,
   type Writable,
 } from "./model.js";
+import { describeVlans, PortVlanSettings } from "./port-vlan-settings.js";
 import { byPort, type NetworkSettings, type PortSettings } from "./settings.js";
 
 /** The one place where a Port is made or changed. */
@@ -27,8 +26,8 @@ export class Ports {
   readonly #reportLiveness = new WeakMap<Switch, boolean>();
 
   readonly #settingsOf: (port: PortAddress) => PortSettings | undefined;
-  /** VLANs that were set while running. They go before the config file's and the topology file's. */
-  readonly #setVlans: Collection<PortAddress & VlanSettings>;
+  readonly #all = new Set<Port>();
+  readonly vlans: PortVlanSettings;
 
   constructor(
     private readonly context: NetworkContext,
@@ -36,7 +35,7 @@ export class Ports {
     private readonly expected: ExpectedTopology,
   ) {
     this.#settingsOf = byPort(settings.ports);
-    this.#setVlans = context.collection<PortAddress & VlanSettings>("portVlans", portKey);
+    this.vlans = new PortVlanSettings(context, settings.ports, expected);
   }
 
   /** Adds or updates a port from what its switch says of it. */
@@ -70,6 +69,7 @@ export class Ports {
       this.context.emit("portSettings", port, port.vlans);
     }
     (port.node.ports as Map<number, Port>).delete(port.portNo);
+    this.#all.delete(port);
     this.#slots.get(port.node)?.delete(port.slot);
     if (port.peer?.peer === port) (port.peer as Writable<Port>).peer = undefined;
   }
@@ -89,20 +89,31 @@ export class Ports {
     if (settings && hasVlans(settings) && port.role === "link") {
       throw new UserError(`${portLabel(port)} leads to another switch, and links carry every VLAN`);
     }
-    const { dpid, portNo, vlans: previous, node } = port;
-    if (settings) this.#setVlans.put({ dpid, portNo, ...settings });
-    else this.#setVlans.delete(portKey(port));
-    port.vlans = this.#vlansOf(port);
-    this.context.emit("portSettings", port, previous);
-    const summary = `port ${portLabel(port)} carries ${describeVlans(port.vlans)}`;
-    this.context.notify({ kind: "portVlans", summary, switches: [node.name] });
+    const wasOpen = this.vlans.areUnused;
+    this.vlans.set(port, settings);
+    this.#renewVlans(port);
+    const summary = `port ${portLabel(port)} carries ${describeVlans(this.vlans.shownFor(port))}`;
+    this.context.notify({ kind: "portVlans", summary, switches: [port.node.name] });
+    if (wasOpen === this.vlans.areUnused) return;
+
+    for (const other of this.#all) if (other !== port) this.#renewVlans(other);
+    const others = wasOpen
+      ? "a port has VLANs now, so ports without settings carry only untagged frames"
+      : "no port has VLANs now, so every port carries every frame as it is";
+    this.context.notify({ kind: "portVlans", summary: others });
+  }
+
+  #renewVlans(port: Writable<Port>): void {
+    const previous = port.vlans;
+    port.vlans = this.vlans.of(port);
+    if (port.vlans !== previous) this.context.emit("portSettings", port, previous);
   }
 
   /** Records that a cable joins two ports. */
   pair(a: Writable<Port>, b: Writable<Port>): void {
     [a.peer, b.peer] = [b, a];
     a.facesSwitch = b.facesSwitch = true;
-    for (const port of [a, b].filter(({ vlans }) => vlans)) {
+    for (const port of [a, b].filter(({ vlans }) => vlans && vlans.native !== UNTAGGED)) {
       const message = "a port with VLAN settings leads to another switch; links carry every VLAN";
       this.context.log.warn({ port: portLabel(port) }, message);
     }
@@ -133,24 +144,10 @@ export class Ports {
       peer: undefined,
       facesSwitch: !alwaysEdge && this.expected.linkAt({ dpid, portNo }) !== undefined,
       alwaysEdge,
-      vlans: this.#vlansOf({ dpid, portNo }),
+      vlans: this.vlans.of({ dpid, portNo }),
     };
     (node.ports as Map<number, Port>).set(portNo, port);
+    this.#all.add(port);
     return port;
   }
-
-  #vlansOf(port: PortAddress): PortVlans | undefined {
-    const configured = [this.#settingsOf(port), this.expected.hostAt(port)];
-    const settings =
-      this.#setVlans.get(portKey(port)) ?? configured.find((it) => it && hasVlans(it));
-    if (!settings || !hasVlans(settings)) return undefined;
-    return { native: settings.nativeVlan, tagged: new Set(settings.taggedVlans) };
-  }
-}
-
-function describeVlans(vlans: PortVlans | undefined): string {
-  if (!vlans) return "every VLAN";
-  const native = vlans.native === undefined ? [] : `native VLAN ${vlans.native}`;
-  const tagged = vlans.tagged.size === 0 ? [] : `tagged VLANs ${formatVlans([...vlans.tagged])}`;
-  return [native, tagged].flat().join(" and ") || "no VLAN";
 }

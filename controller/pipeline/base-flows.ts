@@ -6,7 +6,7 @@ import type { Match } from "../../src/openflow/fields.js";
 import type { Action, Flow, Instructions } from "../../src/openflow/structures.js";
 import { LLDP_MAC } from "../../src/packet/lldp.js";
 import { installMessage, type FlowRule, type Rule } from "../flows/rules.js";
-import { hasEdgeRules, portKey, type Port } from "../network/model.js";
+import { hasEdgeRules, portKey, UNTAGGED, type Port } from "../network/model.js";
 import type { NetworkLayer } from "../network/network.js";
 import { echoMacOf, LOOP_PROBE_MAC } from "../network/probes.js";
 import type { PipelineContext, PipelineSettings } from "./events.js";
@@ -142,8 +142,9 @@ function admissionFlows({ dpid, portNo: inPort, vlans }: Port): FlowRule[] {
   };
   if (!vlans) return [admit({})];
   const { native, tagged } = vlans;
-  const flows = vlanMatches([...tagged]).map((match) => admit(match));
+  const flows = vlanMatches(tagged.ranges).map((match) => admit(match));
   if (native === undefined) return flows;
+  if (native === UNTAGGED) return [...flows, admit(tagMatch(undefined)), admit(tagMatch(0))];
   const renumber = setField("vlanVid", VLAN_PRESENT | native);
   return [...flows, admit(tagMatch(undefined), pushTag(native)), admit(tagMatch(0), [renumber])];
 }

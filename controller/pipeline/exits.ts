@@ -9,7 +9,7 @@ import type { Action, Instructions } from "../../src/openflow/structures.js";
 import { TAG_ETH_TYPES, vidOf } from "../../src/packet/vlan.js";
 import { OUTPUTS_PER_PACKET_OUT } from "../core/switch.js";
 import type { FlowRule } from "../flows/rules.js";
-import { carries, type Exit, type Node, type Port } from "../network/model.js";
+import { carries, UNTAGGED, type Exit, type Node, type Port } from "../network/model.js";
 import { Meta } from "./ids.js";
 import { flow, Priority, Table } from "./tables.js";
 import { ANY_VLAN, POP_TAG, retag, tagMatch } from "./vlan-tags.js";
@@ -54,12 +54,13 @@ const portExitId = ({ slot }: Port): number => 2 ** 32 + slot;
 
 /** What `sendTo` needs for a port with a native VLAN. */
 export function nativeExitFlows(port: Port): FlowRule[] {
-  if (port.vlans?.native === undefined) return [];
+  if (!port.vlans?.native) return [];
   return exitFlows(port.node, portExitId(port), [], [output(port.portNo)]);
 }
 
 export function sendTo({ port, vlan }: Exit): Instructions {
-  return vlan === port.vlans?.native ? toExits(portExitId(port)) : { apply: [output(port.portNo)] };
+  const losesTag = vlan !== UNTAGGED && vlan === port.vlans?.native;
+  return losesTag ? toExits(portExitId(port)) : { apply: [output(port.portNo)] };
 }
 
 /** Sends a frame, tagged as it is inside the fabric, out of each exit. */

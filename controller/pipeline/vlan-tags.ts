@@ -2,7 +2,7 @@
  * Inside the fabric a frame's outermost tag is its VLAN. A port with a native VLAN adds that tag as
  * frames come in, and removes it as they leave. A `tag` below is that tag's id, or undefined for none.
  */
-import { rangesOf } from "../../src/files/vlans.js";
+import type { VlanRange } from "../../src/files/vlans.js";
 import { setField } from "../../src/openflow/builders.js";
 import { VLAN_PRESENT } from "../../src/openflow/constants.js";
 import type { Match } from "../../src/openflow/fields.js";
@@ -42,10 +42,10 @@ export function vlanMatch(vlan: number): Match {
 
 const IN_NO_VLAN = { metadata: Meta.untagged(true) };
 
-/** As few matches as cover a rising list of VLANs, so that a trunk of 4,000 needs only dozens. */
-export function vlanMatches(vlans: readonly number[]): Match[] {
+/** As few matches as cover some ranges of VLANs, so that a trunk of 4,000 needs only dozens. */
+export function vlanMatches(ranges: readonly VlanRange[]): Match[] {
   const matches: Match[] = [];
-  for (const [first, last] of rangesOf(vlans)) {
+  for (const [first, last] of ranges) {
     for (let vid = first; vid <= last;) {
       let size = 1;
       // Each mask slows a software switch's lookups, so short runs are matched one by one.

@@ -4,7 +4,7 @@ import { MulticastNetwork } from "../multicast/network.js";
 
 /**
  * `hosts` maps each name to its `switch` number, and optionally the `vid` that it tags with, its
- * `mac`, and its port's settings. Host n is on port 10 + n.
+ * `mac`, and its port's settings. Host n is on port 10 + n. A host that tags has a trunk by default.
  */
 export function campus(hosts, { size = 3, multicast = {}, settings = {}, ...more } = {}) {
   const ring = loadTopology(`ring:${size}`);
@@ -13,6 +13,7 @@ export function campus(hosts, { size = 3, multicast = {}, settings = {}, ...more
     mac: n + 1,
     ip: 0x0a000001 + n,
     port: 11 + n,
+    ...(host.vid !== undefined && host.nativeVlan === undefined && { taggedVlans: "all" }),
     ...host,
   }));
   const ports = entries.map(

@@ -17,7 +17,7 @@ const HOSTS = {
   open10: { switch: 3, vid: 10 },
   access20: { switch: 2, nativeVlan: 20 },
   hybrid10: { switch: 3, nativeVlan: 10, taggedVlans: [20] },
-  plain: { switch: 1 },
+  plain: { switch: 1, taggedVlans: "all" },
 };
 const marked = (frame) => Buffer.concat([frame, Buffer.from("marked")]);
 

@@ -41,11 +41,18 @@ export function Ports({ id, network, load }: PanelProps): JSX.Element {
   );
 }
 
-function Settings({ nativeVlan, taggedVlans, edge }: CountedPort): JSX.Element | null {
+function Settings({
+  nativeVlan,
+  taggedVlans,
+  untaggedOnly,
+  edge,
+}: CountedPort): JSX.Element | null {
   const settings = [
     nativeVlan !== undefined && `VLAN ${nativeVlan}`,
-    taggedVlans?.length && `tagged ${vlanRanges(taggedVlans)}`,
-    nativeVlan === undefined && taggedVlans?.length === 0 && "no VLAN",
+    taggedVlans?.length && `tagged ${taggedVlans === "all" ? "all" : vlanRanges(taggedVlans)}`,
+    nativeVlan === undefined &&
+      taggedVlans?.length === 0 &&
+      (untaggedOnly ? "untagged only" : "no VLAN"),
     edge && "edge",
   ].filter(Boolean);
   return settings.length > 0 ? <small class="below">{settings.join(" · ")}</small> : null;

@@ -18,7 +18,7 @@ function readSettings(native?: string, tagged?: string): VlanSettings | undefine
   if (keyword) return keyword === "all" ? {} : undefined;
   const vlans = {
     nativeVlan: read(vlanId, native, "a VLAN from 1 to 4094"),
-    taggedVlans: read(vlanList, tagged, "a list of VLANs from 1 to 4094, such as 20,30-39"),
+    taggedVlans: read(vlanList, tagged, "a list of VLANs from 1 to 4094, such as 20,30-39 or all"),
   };
   const conflict = vlanConflict(vlans);
   if (conflict) throw new UserError(conflict);

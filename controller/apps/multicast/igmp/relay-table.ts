@@ -1,26 +1,26 @@
 /** The flows that deliver flooded reports to routers, and the multicast VLAN's queries to viewers. */
+import { vlansIn } from "../../../../src/files/vlans.js";
 import { setField } from "../../../../src/openflow/builders.js";
 import type { Match } from "../../../../src/openflow/fields.js";
 import { FAMILIES, IP_ETH_TYPE, type Family } from "../../../../src/packet/ip.js";
 import type { Job } from "../../../../src/time/slices.js";
 import type { Rule } from "../../../flows/rules.js";
-import { MAX_VLANS_PER_PORT } from "../../../multicast/limits.js";
 import { outerVlan } from "../../../multicast/model.js";
 import type { Multicast } from "../../../multicast/multicast.js";
 import {
   carries,
   edgePortsOf,
-  listedVlans,
   UNTAGGED,
   type Exit,
   type Node,
   type Port,
 } from "../../../network/model.js";
+import { vlanClasses } from "../../../network/vlan-classes.js";
 import type { Edits } from "../../../pipeline/exits.js";
 import type { FanOutOptions } from "../../../pipeline/fan-out.js";
 import { GroupBase, Meta } from "../../../pipeline/ids.js";
 import { flow, Priority, Table } from "../../../pipeline/tables.js";
-import { ANY_VLAN, tagMatch } from "../../../pipeline/vlan-tags.js";
+import { ANY_VLAN, tagMatch, vlanMatches } from "../../../pipeline/vlan-tags.js";
 import type { FabricContext } from "../../context.js";
 import { QUERIER_ADDRESS } from "./querier.js";
 import type { Vlans } from "./vlans.js";
@@ -109,22 +109,26 @@ export class RelayTable {
     const { multicast } = this.context;
     const local = [...multicast.routerPorts.of(family)].filter(({ port }) => port.node === node);
     if (local.length === 0) return [];
-    // Tags that are not named here reach only the routers that are in every VLAN, or the multicast one.
-    const named = local.flatMap(({ port, vlan }) =>
-      vlan === ANY_VLAN ? listedVlans(port).slice(0, MAX_VLANS_PER_PORT) : vlan,
-    );
-    return [...new Set([undefined, UNTAGGED, ANY_VLAN, multicast.settings.vlan, ...named])].flatMap(
-      (tag) => {
-        const vlan = tag ?? UNTAGGED;
-        const exits = routersFor(multicast, family, vlan).filter(({ port }) => port.node === node);
-        const options = { exits, tag, edits: crossingEdits(family, vlan, "report") };
-        const priority = tag === ANY_VLAN ? Priority.specific : Priority.exception;
-        const match = { metadata: Meta.audience("routers"), ...tagMatch(tag) };
-        return exits.length > 0
-          ? this.#deliver(node, family, tag ?? NO_TAG_ID, priority, match, options)
-          : [];
-      },
-    );
+    const deliver = (tag: number | undefined, priority: number, tags: Match[]): Rule[] => {
+      const vlan = tag ?? UNTAGGED;
+      const exits = routersFor(multicast, family, vlan).filter(({ port }) => port.node === node);
+      const options = { exits, tag, edits: crossingEdits(family, vlan, "report") };
+      const matches = tags.map((match) => ({ metadata: Meta.audience("routers"), ...match }));
+      return this.#deliver(node, family, tag ?? NO_TAG_ID, priority, matches, options);
+    };
+    const named = new Set([undefined, UNTAGGED, multicast.settings.vlan]);
+    for (const { vlan } of local) if (vlan !== ANY_VLAN) named.add(vlan);
+    // Other tags reach the multicast VLAN's routers, and those that are in every VLAN of their port.
+    const trunks = local.filter(({ vlan }) => vlan === ANY_VLAN).map(({ port }) => port);
+    const others = vlanClasses(trunks).flatMap(({ ranges }) => {
+      const tag = vlansIn(ranges).find((vlan) => !named.has(vlan));
+      return tag === undefined ? [] : deliver(tag, Priority.specific + 1, vlanMatches(ranges));
+    });
+    return [
+      ...[...named].flatMap((tag) => deliver(tag, Priority.exception, [tagMatch(tag)])),
+      ...others,
+      ...deliver(ANY_VLAN, Priority.specific, [tagMatch(ANY_VLAN)]),
+    ];
   }
 
   #toViewers(node: Node, family: Family): Rule[] {
@@ -134,9 +138,7 @@ export class RelayTable {
     const exits = audienceOn(node, multicast, this.vlans, family, tag);
     const options = { exits, tag, edits: crossingEdits(family, tag, "query") };
     const match = { metadata: Meta.audience("viewers") };
-    return exits.length > 0
-      ? this.#deliver(node, family, VIEWERS_ID, Priority.specific, match, options)
-      : [];
+    return this.#deliver(node, family, VIEWERS_ID, Priority.specific, [match], options);
   }
 
   #deliver(
@@ -144,13 +146,16 @@ export class RelayTable {
     family: Family,
     id: number,
     priority: number,
-    match: Match,
+    matches: Match[],
     options: FanOutOptions,
   ): Rule[] {
+    if (!options.exits?.length) return [];
     const groupId = GroupBase.relay + id + (family === 6 ? 10_000 : 0);
     const ethType = IP_ETH_TYPE[family];
     const outputs = this.context.pipeline.fanOut(node, groupId, { ...options, ethType });
-    const flows = outputs.flows(flow(node.dpid, Table.relay, priority, { ...match, ethType }, {}));
+    const flows = matches.flatMap((match) =>
+      outputs.flows(flow(node.dpid, Table.relay, priority, { ...match, ethType }, {})),
+    );
     return [...outputs.rules(), ...flows];
   }
 }

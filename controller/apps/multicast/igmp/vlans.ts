@@ -3,19 +3,14 @@ import { CUSTOMER_TAG, VID_MASK } from "../../../../src/packet/vlan.js";
 import { MAX_HOSTS } from "../../../limits.js";
 import { MAX_VLANS_PER_PORT } from "../../../multicast/limits.js";
 import { outerVlan, refuse } from "../../../multicast/model.js";
-import type { FoundRules } from "../../../network/events.js";
 import {
   carries,
   listedVlans,
   portKey,
   UNTAGGED,
   untaggedVlanOf,
-  type Node,
   type Port,
 } from "../../../network/model.js";
-import { BASE_COOKIE } from "../../../pipeline/ids.js";
-import { Priority, Table } from "../../../pipeline/tables.js";
-import { tagIn } from "../../../pipeline/vlan-tags.js";
 import type { Collection } from "../../../store/state-keeper.js";
 import type { FabricContext } from "../../context.js";
 
@@ -54,12 +49,12 @@ export class Vlans {
       const isNew = !known.some((tags) => outerVlan(tags) === vlan);
       if (isNew && known.length < MAX_VLANS_PER_PORT) this.note(port, tagsFor(vlan));
     });
-    on("nodeConnected", (node, found, isNew) => isNew && this.#readMarks(node, found));
   }
 
-  /** Those in its settings, and those that its hosts have been heard in. */
+  /** Those that its hosts have been heard in, and those in its settings unless it is a wide trunk. */
   on(port: Port): Tags[] {
-    const listed = port.vlans ? listedVlans(port).slice(0, MAX_VLANS_PER_PORT) : [UNTAGGED];
+    const isWide = !port.vlans || port.vlans.tagged.size >= MAX_VLANS_PER_PORT;
+    const listed = isWide ? [untaggedVlanOf(port) ?? []].flat() : listedVlans(port);
     const heard = this.#heard
       .get(portKey(port))
       ?.tags.filter((tags) => carries(port, outerVlan(tags)));
@@ -81,18 +76,5 @@ export class Vlans {
     }
     this.#heard.put({ port: key, tags: [...(heard ?? []), tags].slice(-MAX_VLANS_PER_PORT) });
     this.onChanged(port);
-  }
-
-  /** Release 0.1 kept each port's VLANs in the switch, as flows that changed nothing. */
-  #readMarks(node: Node, found: FoundRules): void {
-    for (const { cookie, priority, match } of found.flowsIn(Table.snoop)) {
-      const vlan = tagIn(match);
-      if (cookie !== BASE_COOKIE || priority !== Priority.general || !vlan) continue;
-      this.context.network.whenEdge(
-        node,
-        match.inPort ?? 0,
-        (port) => port && this.note(port, tagsFor(vlan)),
-      );
-    }
   }
 }
