@@ -1,6 +1,6 @@
 /** Cost is measured in the flows, masks and groups that a request looks at, never in time. */
 import fc from "fast-check";
-import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
+import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { bucket, flowMod, output, toGroup } from "../../src/openflow/builders.js";
 import { ALL_TABLES, FlowFlag, GroupId, MeterId } from "../../src/openflow/constants.js";
 import { Mask } from "../../switch/userspace/tables/mask.js";
@@ -95,18 +95,29 @@ test("the indexes agree with a scan through adds, replacements, changes and dele
   });
 });
 
-test("a flow with a new mask is compared with few of the masks that are there", () => {
-  const [masks, added] = [8000, 50];
+test("a flow with a new mask costs no more among many masks than among few", () => {
   const rig = new Rig();
-  const add = (n) => {
-    const mask = Math.imul(n + 1, 2654435761) >>> 0;
-    const ipv4Dst = { value: (Math.imul(n, 0x7feb352d) & mask) >>> 0, mask };
-    rig.backend.flowMod(flowMod({ priority: n, match: { ethType: 0x800, ipv4Dst } }));
+  const { isWithin } = Mask.prototype;
+  onTestFinished(() => void Object.assign(Mask.prototype, { isWithin }));
+  let comparisons = 0;
+  // A spy would keep millions of calls.
+  Mask.prototype.isWithin = function (other) {
+    comparisons++;
+    return isWithin.call(this, other);
   };
-  for (let n = 0; n < masks; n++) add(n);
-  const comparisons = vi.spyOn(Mask.prototype, "isWithin");
-  for (let n = masks; n < masks + added; n++) add(n);
-  expect(comparisons.mock.calls.length / added).toBeLessThan(masks / 10);
+  const costOfThousand = (_, thousands) => {
+    comparisons = 0;
+    for (let n = 1000 * thousands; n < 1000 * (thousands + 1); n++) {
+      const mask = Math.imul(n + 1, 2654435761) >>> 0;
+      const ipv4Dst = { value: (Math.imul(n, 0x7feb352d) & mask) >>> 0, mask };
+      rig.backend.flowMod(flowMod({ priority: n, match: { ethType: 0x800, ipv4Dst } }));
+    }
+    return comparisons;
+  };
+  const costs = Array.from({ length: 16 }, costOfThousand);
+  expect(costs[8]).toBeLessThan(2 * costs[1]);
+  expect(costs[15]).toBeLessThan(1.1 * costs[8]);
+  expect(costs[15]).toBeLessThan(500 * 1000);
 });
 
 describe("CHECK_OVERLAP on a wide match", () => {

@@ -9,16 +9,28 @@ import { scratchFolder } from "../support/scratch.js";
 const scratch = scratchFolder();
 const DEMO = [process.execPath, packagePath("dist/lab/demo.js")];
 
+/** What a host lost in one act, in which it must have got the stream, and nothing twice. */
+function lossOf(host: string, act: string) {
+  const counts = new RegExp(
+    `${host}: \\d{4,} received, (\\d+) lost, 0 duplicated, longest gap \\d+ ms`,
+  );
+  expect(act).toMatch(counts);
+  return Number(counts.exec(act)[1]);
+}
+
 testWith(LAB, "the demo narrates a stream that survives a cut and a killed switch", async () => {
-  const { code, stdout } = await runProgram(DEMO);
+  // Three of these intervals find the killed switch, in which the stream loses 300 datagrams.
+  const { code, stdout } = await runProgram(DEMO, { env: { BANYAN_BFD_INTERVAL: "100ms" } });
   const [, before, cut, restored, killed] = stdout.split(/^\d\. /m);
-  for (const act of [before, cut, restored]) {
-    expect(act).toMatch(/h2: \d{4,} received, \d+ lost, \d+ duplicated, longest gap \d+ ms/);
-    expect(act).toContain("h4: 0 received");
+  for (const act of [before, cut, restored]) expect(act).toContain("h4: 0 received");
+  for (const host of ["h2", "h3"]) {
+    for (const act of [before, restored]) expect(lossOf(host, act)).toBe(0);
+    // A cut takes with it what the switch had read and not yet sent, which is one burst at most.
+    expect(lossOf(host, cut)).toBeLessThanOrEqual(32);
   }
   expect(before).toContain("s1:2 -> s2:2");
   expect(cut).not.toContain("s1:2 -> s2:2");
-  expect(killed).toMatch(/h3: \d{4,} received, \d+ lost, 0 duplicated/);
+  expect(lossOf("h3", killed)).toBeLessThan(400);
   expect(killed).toContain("The stream survived. Try it yourself: ");
   expect(code).toBe(0);
 });

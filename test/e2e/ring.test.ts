@@ -151,8 +151,8 @@ for (const [switches, needs, megabytes, fastPath] of [
       const [before, began] = [packetsOnLinks(), performance.now()];
       await observe(500);
       const perSecond = ((packetsOnLinks() - before) * 1000) / (performance.now() - began);
-      // Probes remain, and BFD's 130 a second from each busy port. One circling frame would make far more.
-      expect(perSecond).toBeLessThan(1_500);
+      // Probes and the tests' slow BFD remain. One circling frame would make thousands.
+      expect(perSecond).toBeLessThan(200);
       for (const { counts } of listeners) expect(counts).toMatchObject({ received: 10, ...WHOLE });
     });
   });

@@ -3,6 +3,7 @@ import { readFile, rm } from "node:fs/promises";
 import { expect, test } from "vitest";
 import { LAB } from "../lab/support.js";
 import { describeWith, testWith } from "../support/requirements.js";
+import { waitFor } from "../support/wait.js";
 import { datagram, report } from "./messages.js";
 import { broadcast, PACE, sharedLab } from "./real-hosts.js";
 
@@ -135,17 +136,21 @@ describeWith(LAB, "on a ring", () => {
         .flat()
         .map((frame) => frame.toString("hex"))
         .join("\n");
-      const storm = lab.host("h2").namespace.run(["python3", "-c", SEND_FRAMES], { input });
+      const storm = () => lab.host("h2").namespace.run(["python3", "-c", SEND_FRAMES], { input });
+      const sources = async () =>
+        (await lab.controller.view("trees")).filter(({ name }) => name === "h2").length;
+      // The port's meter lets only a part of each storm through.
+      const storms = waitFor("the port's limit of sources", async () => {
+        await storm();
+        return (await sources()) >= 1_024;
+      });
 
       await lab.controller.process.untilOutput(/sends too much IGMP/);
       const latecomer = await lab.host("h4").join("239.4.4.4");
       await latecomer.untilFlowing(watched.stream);
-      await storm;
+      await storms;
       await watched.expectWhole();
-      const trees = (await lab.controller.view("trees")).filter(({ name }) => name === "h2");
-      // How many get through depends on how fast the switch reads the storm.
-      expect(trees.length).toBeGreaterThan(50);
-      expect(trees.length).toBeLessThanOrEqual(1_024);
+      expect(await sources()).toBe(1_024);
     },
   );
 
