@@ -27,9 +27,9 @@ const campuses = fc.tuple(topologies, fc.nat(1e9)).map(([topology, choice]) => {
     {},
     { nativeVlan: 10 },
     { vid: 10, taggedVlans: [10, 20] },
-    { vid: 10 },
+    { vid: 10, taggedVlans: "all" },
     { nativeVlan: 20, taggedVlans: [10] },
-    { vid: 20 },
+    { vid: 20, taggedVlans: "all" },
   ];
   const usable = places.slice(0, nth([1, 4, 6], choice));
   const hosts = topology.hosts.map((host, n) => ({
