@@ -40,11 +40,12 @@ export class Classifier {
   readonly #tuples: readonly Tuple[] = this.#set.byPriority;
   readonly #tooCoarse: Mask[] = [];
   readonly #key = newKey();
-  /** Unknown to whoever chooses the flows, so that they cannot be made to collide. */
-  readonly #seed = (Math.random() * 2 ** 32) | 0;
+  readonly #seed: number;
 
-  constructor(store: FlowStore) {
+  /** Whoever chooses the flows must not know `seed`, or could make them collide. */
+  constructor(store: FlowStore, seed: number) {
     this.#store = store;
+    this.#seed = seed | 0;
   }
 
   /** NO_FLOW is written as 0 here, since V8 would load the imported name at every use. */

@@ -4,6 +4,7 @@ import type { Match } from "../../../src/openflow/fields.js";
 import type { FlowRemoved } from "../../../src/openflow/messages.js";
 import type { FlowStats, TableStats } from "../../../src/openflow/statistics.js";
 import type { Flow } from "../../../src/openflow/structures.js";
+import { randomFraction } from "../../../src/time/random.js";
 import type { Job } from "../../../src/time/slices.js";
 import { finish } from "../hash.js";
 import { limits, overLimit } from "../limits.js";
@@ -58,7 +59,7 @@ interface OverlapCheck extends Pattern {
 /** One flow table. Its flows are numbers, which mean something only to its store. */
 export class FlowTable {
   readonly store = new FlowStore();
-  readonly classifier = new Classifier(this.store);
+  readonly classifier: Classifier;
   #lookups = 0;
   #misses = 0;
   #size = 0;
@@ -79,6 +80,7 @@ export class FlowTable {
     readonly id: number,
     context: TableContext,
   ) {
+    this.classifier = new Classifier(this.store, randomFraction(context.clock) * 2 ** 32);
     this.#context = context;
     this.#programsById = context.programs.byId;
     this.#expiry = new Expiry(this.store, context.clock, {
