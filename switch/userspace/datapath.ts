@@ -32,6 +32,8 @@ import { type Observer, Tracer } from "./tracer.js";
 
 /** Frames taken from one port before the others, and the controllers, get a turn. */
 const BATCH_FRAMES = 128;
+/** The ingress ports that a controller may give a frame of its own. Open vSwitch takes 0 too. */
+const FROM_NO_PORT = [0, PortNumber.controller, PortNumber.any];
 
 /** The parts of the datapath, joined, and the three ways in: a port, a packet-out and a trace. */
 export class Datapath {
@@ -117,6 +119,7 @@ export class Datapath {
     this.#withPacket(inPort, Frame.from(data), new PacketContext(), (packet) => {
       packet.tableId = ALL_TABLES;
       this.#executor.run(packet, actions.map(compileAction), actions.length);
+      this.drops.finish(packet);
       this.#egress.flush();
     });
   }
@@ -149,6 +152,7 @@ export class Datapath {
   forward(packet: Packet): void {
     if (this.standalone) this.#egress.output(packet, PortNumber.normal | 0, 0);
     else this.pipeline.run(packet);
+    this.drops.finish(packet);
   }
 
   #withPacket(
@@ -157,7 +161,7 @@ export class Datapath {
     context: PacketContext,
     use: (packet: Packet) => void,
   ): void {
-    if (!isPortNumber(inPort) && inPort !== PortNumber.controller && inPort !== PortNumber.any) {
+    if (!isPortNumber(inPort) && !FROM_NO_PORT.includes(inPort)) {
       throw new OpenFlowError("BAD_REQUEST.BAD_PORT", `${inPort} cannot be an ingress port`);
     }
     if (frame.length < ETHERNET_BYTES) {

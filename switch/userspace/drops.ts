@@ -4,14 +4,23 @@ import type { Packet } from "./packet/packet.js";
 
 type DropCounts = Partial<Record<DropReason, number>>;
 
-/** Counts lost frames by reason. */
+/**
+ * Counts lost frames by reason. A copy that has a way out and fails to take it is a loss. A dead
+ * end, such as an empty bucket or a later table's miss, is none if another copy leaves.
+ */
 export class Drops {
   readonly frames: DropCounts = {};
 
   drop(packet: Packet, reason: DropReason): void {
-    packet.accounted = true;
+    packet.context.hasLoss = true;
     if (packet.context.trace) packet.context.trace.drop(packet, reason);
     else this.count(reason);
+  }
+
+  /** Call when every copy of a frame has met its fate. */
+  finish(packet: Packet): void {
+    const { copiesSent, hasLoss, deadEnd } = packet.context;
+    if (copiesSent === 0 && !hasLoss) this.drop(packet, deadEnd);
   }
 
   count(reason: DropReason, frames = 1): void {

@@ -61,7 +61,8 @@ export class Egress {
     } else if (port === CONTROLLER || (port === IN_PORT && packet.inPort === CONTROLLER)) {
       this.#toController(packet, this.#reasonFor(packet), maxLength);
     } else if (port === packet.inPort) {
-      this.#parts.drops.drop(packet, "ingressPort");
+      packet.context.deadEnd = "ingressPort";
+      packet.context.trace?.skipIngressPort?.(packet);
     } else if (port === FLOOD || port === ALL) {
       this.#flood(packet, port === ALL);
     } else if (port === NORMAL) {
@@ -124,13 +125,10 @@ export class Egress {
   }
 
   #flood(packet: Packet, toAll: boolean): void {
-    let copies = 0;
     for (const port of this.#parts.ports.all) {
       if (port.id === packet.inPort || port.blocked || !(port.floods || toAll)) continue;
       this.#send(packet, port);
-      copies++;
     }
-    if (copies === 0) this.#parts.drops.drop(packet, "noOutput");
   }
 
   /** A learning switch that keeps each VLAN's stations apart, with every port a trunk. */

@@ -37,7 +37,7 @@ export class Pipeline {
     if (loss) this.#parts.drops.drop(packet, loss);
   }
 
-  /** Returns why the packet is lost, unless an action has sent it or recorded that itself. */
+  /** Returns why the packet is lost, if the tables themselves stop it. */
   #process(packet: Packet): DropReason | undefined {
     const { tables, meters, executor, time } = this.#parts;
     const { trace } = packet.context;
@@ -52,7 +52,7 @@ export class Pipeline {
       else table.count(flow, packet.frame.length, time);
       packet.tableId = tableId;
       packet.flow = flow;
-      if (flow === NO_FLOW) return this.#miss(packet);
+      if (flow === NO_FLOW) return this.#miss(packet, actionSet);
 
       const { meterId, apply, clear, write, metadata, goto } = table.program(flow);
       if (meterId !== NO_METER && meters.get(meterId)?.admit(packet, time) === false) {
@@ -70,7 +70,7 @@ export class Pipeline {
       trace?.actionSet(packet);
       executor.run(packet, actionSet.operations, actionSet.runLength());
     }
-    return packet.accounted ? undefined : "noOutput";
+    return undefined;
   }
 
   #emptyActionSet({ level }: Packet): ActionSet {
@@ -79,9 +79,10 @@ export class Pipeline {
     return actionSet;
   }
 
-  #miss(packet: Packet): DropReason | undefined {
-    if (!this.missToController) return "tableMiss";
-    this.#parts.egress.reportMiss(packet);
+  #miss(packet: Packet, unrun: ActionSet | undefined): DropReason | undefined {
+    if (this.missToController) this.#parts.egress.reportMiss(packet);
+    else if (unrun?.forwards()) return "tableMiss";
+    else packet.context.deadEnd = "tableMiss";
     return undefined;
   }
 }

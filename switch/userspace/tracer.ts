@@ -25,6 +25,8 @@ export interface Observer<Seen = Traced> {
   output(packet: Seen, portNo: number): void;
   /** The port would count a drop. */
   blocked?(portNo: number): void;
+  /** A copy is not sent back where it came from. That is a drop only if no other copy leaves. */
+  skipIngressPort?(packet: Seen): void;
   drop(packet: Seen, reason: DropReason): void;
 }
 
@@ -71,7 +73,16 @@ export class Tracer implements Observer {
     this.#record({ depth, type: "output", portNo, data: Uint8Array.from(frame.data()) });
   }
 
-  drop({ depth }: Traced, reason: DropReason): void {
+  /** Shown where it happens, and whether or not it counts, as it surprises those who write flows. */
+  skipIngressPort(packet: Traced): void {
+    this.#recordDrop(packet, "ingressPort");
+  }
+
+  drop(packet: Traced, reason: DropReason): void {
+    if (reason !== "ingressPort") this.#recordDrop(packet, reason);
+  }
+
+  #recordDrop({ depth }: Traced, reason: DropReason): void {
     this.#record({ depth, type: "drop", reason, explanation: dropReasons[reason] });
   }
 

@@ -25,6 +25,11 @@ export class ActionSet {
     }
   }
 
+  /** Whether it ends in an output or a group. */
+  forwards(): boolean {
+    return this.size > 0 && this.operations[this.size - 1].edit === undefined;
+  }
+
   /** How many of the operations run: a group overrides the output that follows it. */
   runLength(): number {
     const { operations, size } = this;

@@ -47,7 +47,6 @@ export class Executor {
 
   #output(packet: Packet, { argument: port, extra: maxLength }: Operation): void {
     const { egress, packets, runTables } = this.#parts;
-    packet.accounted = true;
     if (port !== TO_TABLE) {
       egress.output(packet, port, maxLength);
       return;
@@ -66,7 +65,6 @@ export class Executor {
   #group(packet: Packet, groupId: number): void {
     const { groups, drops } = this.#parts;
     const group = groups.get(groupId);
-    packet.accounted = true;
     if (!group || packet.depth >= limits.groupDepth) {
       drops.drop(packet, group ? "groupTooDeep" : "noSuchGroup");
       return;
@@ -74,7 +72,8 @@ export class Executor {
     if (packet.context.trace) packet.context.trace.group(packet, group.description);
     else group.tally.add(1, packet.frame.length);
 
-    if (group.type === "all" && group.buckets.length > 0) {
+    if (group.type === "all") {
+      if (group.buckets.length === 0) packet.context.deadEnd = "noLiveBucket";
       for (const bucket of group.buckets) if (!this.#bucket(packet, bucket)) return;
       return;
     }
@@ -98,7 +97,6 @@ export class Executor {
     const copy = bucket.onlyForwards ? packet : packets.pushCopy(packet);
     copy.depth++;
     this.run(copy, bucket.operations, bucket.operations.length);
-    if (!copy.accounted) drops.drop(copy, "noOutput");
     copy.depth--;
     if (copy !== packet) packets.pop();
     return true;

@@ -1,4 +1,5 @@
 import { Frame, HEADROOM, MIN_FRAME_BYTES } from "../../../src/packet/frame.js";
+import type { DropReason } from "../drop-reasons.js";
 import type { Observer } from "../tracer.js";
 import { Headers } from "./headers.js";
 import { Word as KeyWord } from "./key.js";
@@ -15,6 +16,10 @@ const NO_FRAME = new Frame(new Uint8Array(0));
 export class PacketContext {
   bucketsRun = 0;
   copiesSent = 0;
+  /** A drop has been recorded for one of the copies. */
+  hasLoss = false;
+  /** Why the frame is lost, if no copy is sent and none has a reason of its own. */
+  deadEnd: DropReason = "noOutput";
 
   /** With an observer, steps are recorded there and nothing is counted, learnt or sent. */
   constructor(readonly trace?: Observer<Packet>) {}
@@ -47,8 +52,6 @@ export class Packet {
   /** The flow that it last matched, in that table; 0 if none. */
   flow = 0;
   inActionSet = false;
-  /** An output or a drop has been recorded for it. */
-  accounted = false;
   /** A pop may have left it shorter than Ethernet allows. */
   popped = false;
   hidden: HiddenSegments | undefined = undefined;
@@ -68,13 +71,15 @@ export class Packet {
 
   begin(frame: Frame, inPort: number): void {
     this.context.bucketsRun = this.context.copiesSent = 0;
+    this.context.hasLoss = false;
+    this.context.deadEnd = "noOutput";
     this.frame = frame;
     this.inPort = inPort;
     this.queueId = NO_QUEUE;
     this.depth = this.flow = 0;
     this.hidden = undefined;
     this.settled = true;
-    this.inActionSet = this.accounted = this.popped = false;
+    this.inActionSet = this.popped = false;
     this.#shared = this.#offsetsValid = this.#keyValid = false;
     const key = this.pipelineFields;
     key[Word.inPort] = key[Word.inPhyPort] = inPort;
@@ -95,7 +100,7 @@ export class Packet {
     this.settled = parent.settled;
     this.popped = parent.popped;
     this.#shared = parent.#shared = true;
-    this.accounted = this.#offsetsValid = this.#keyValid = false;
+    this.#offsetsValid = this.#keyValid = false;
     const from = parent.pipelineFields;
     const to = this.pipelineFields;
     for (let word = 0; word < Word.ethernet; word++) to[word] = from[word];
