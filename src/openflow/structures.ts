@@ -7,9 +7,12 @@ export type Action =
   | { type: "group"; groupId: number }
   | { type: "setQueue"; queueId: number }
   | { type: "setField"; field: FieldName; value: FieldValue }
-  | { type: "pushVlan" | "pushMpls" | "pushPbb" | "popMpls"; ethType: number }
+  /** With `keepsTag`, they leave a tagged frame alone. Only OpenFlow 1.0 can say that. */
+  | { type: "pushVlan"; ethType: number; keepsTag?: true }
+  | { type: "popVlan"; keepsTag?: true }
+  | { type: "pushMpls" | "pushPbb" | "popMpls"; ethType: number }
   | { type: "setMplsTtl" | "setNwTtl"; ttl: number }
-  | { type: "popVlan" | "popPbb" | "copyTtlOut" | "copyTtlIn" | "decMplsTtl" | "decNwTtl" }
+  | { type: "popPbb" | "copyTtlOut" | "copyTtlIn" | "decMplsTtl" | "decNwTtl" }
   | { type: "experimenter"; experimenter: number; data: Uint8Array }
   /** A whole action outside OpenFlow 1.3, as another switch reported it. Never in a request. */
   | { type: "foreign"; data: Uint8Array };

@@ -29,7 +29,10 @@ export function applyPacketOut(
   buffers: PacketBuffers,
 ): Awaitable<undefined> {
   const { bufferId, actions, inPort } = request;
-  if (bufferId === NO_BUFFER) return done(backend.packetOut(request));
+  if (bufferId === NO_BUFFER) {
+    // Programs that expect buffers send back no frame at all, and Open vSwitch lets that pass.
+    return request.data.length === 0 ? undefined : done(backend.packetOut(request));
+  }
   const sent = backend.packetOut(packetOut(buffers.peek(bufferId).data, actions, inPort));
   return done(sent, () => buffers.release(bufferId));
 }

@@ -1,3 +1,4 @@
+import { PortNumber } from "../../src/openflow/constants.js";
 import { OpenFlowError } from "../../src/openflow/errors.js";
 import type { MultipartReply, MultipartRequest } from "../../src/openflow/messages.js";
 import { type EntryOf, type ListKind, splitReply } from "../../src/openflow/multipart-split.js";
@@ -34,7 +35,11 @@ export class Statistics {
       case "tableStats":
         return list(kind, backend.tableStats());
       case "portStats":
-        return list(kind, backend.portStats(body.portNo));
+        // ANY asks for every port, but many programs write ALL.
+        return list(
+          kind,
+          backend.portStats(body.portNo === PortNumber.all ? PortNumber.any : body.portNo),
+        );
       case "portDescriptions":
         return list(kind, backend.portDescriptions());
       case "queueStats":

@@ -51,7 +51,8 @@ export function* tableFeatures(): Iterable<TableFeatures> {
     if (nextTables.length > 0) instructions.push("goto");
     yield {
       tableId,
-      name: `table${tableId}`,
+      // Empty, as in Open vSwitch: ovs-ofctl would print a name in place of the number.
+      name: "",
       metadataMatch: ALL_64_BITS,
       metadataWrite: ALL_64_BITS,
       config: 0,

@@ -156,12 +156,12 @@ describe("matching", () => {
     expect(matches("dl_type=0x05ff", frame(ethernet({ type: 41 }), data), snap)).toEqual([1, 0]);
   });
 
-  test("later fragments and cut headers have no transport fields, not even zero", () => {
+  test("the ports of a later fragment are zero, and a cut header has none", () => {
     const zeros = udp({ src: 0, dst: 0 });
     const v4 = [0x2000, 0x0001].map((fragment) => over(ipv4({ fragment }), zeros));
     const v6 = [1, 8].map((low) => over(ipv6(), extension(44, [0, low, 0, 0, 0, 1]), zeros));
-    expect(matches("udp,tp_dst=0", ...v4, v4[0].subarray(0, 40))).toEqual([1, 0, 0]);
-    expect(matches("udp6,tp_dst=0", ...v6)).toEqual([1, 0]);
+    expect(matches("udp,tp_dst=0", ...v4, v4[0].subarray(0, 40))).toEqual([1, 1, 0]);
+    expect(matches("udp6,tp_dst=0", ...v6)).toEqual([1, 1]);
     expect([...matches("udp", ...v4), ...matches("udp6", ...v6)]).toEqual([1, 1, 1, 1]);
   });
 

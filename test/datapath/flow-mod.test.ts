@@ -97,7 +97,6 @@ describe("add", () => {
     ["BAD_MATCH.BAD_WILDCARDS", { match: { ethDst: { value: 3, mask: 1 } } }],
     ["BAD_MATCH.BAD_VALUE", { match: { vlanVid: 0x2000 } }],
     ["BAD_ACTION.BAD_OUT_GROUP", apply({ type: "group", groupId: 1 })],
-    ["BAD_ACTION.BAD_OUT_PORT", apply(output(0))],
     ["BAD_ACTION.BAD_OUT_PORT", apply(output(PortNumber.any))],
     ["BAD_ACTION.BAD_OUT_PORT", apply(output(PortNumber.table))],
     ["BAD_ACTION.BAD_ARGUMENT", apply({ type: "pushVlan", ethType: 0x0800 })],

@@ -143,7 +143,7 @@ describe("reserved ports", () => {
   test.each([
     ["BAD_REQUEST.BAD_PORT", packetOut(datagram, [output(2)], PortNumber.flood)],
     ["BAD_REQUEST.BAD_PACKET", packetOut(filler(13), [output(2)])],
-    ["BAD_ACTION.BAD_OUT_PORT", packetOut(datagram, [output(2), output(0)])],
+    ["BAD_ACTION.BAD_OUT_PORT", packetOut(datagram, [output(2), output(PortNumber.any)])],
   ])("a packet-out refused with %s sends nothing", (error, request) => {
     const rig = new Rig();
     expect([errorOf(() => rig.backend.packetOut(request)), rig.sent]).toEqual([error, {}]);

@@ -31,9 +31,9 @@ export const actionCodes = {
 
 type KnownType = keyof typeof actionCodes;
 
-/** The actions that have no operands. */
+/** The actions that have no operands on the wire. */
 type Bare<Kind = Action> = Kind extends unknown
-  ? keyof Kind extends "type"
+  ? keyof Kind extends "type" | "keepsTag"
     ? Kind
     : never
   : never;

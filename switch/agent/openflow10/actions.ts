@@ -41,15 +41,15 @@ function outputOf(port: number, maxLength = WHOLE_PACKET): Action {
 
 /**
  * Setting a VLAN field in 1.0 adds a tag only to a frame that has none, and 1.3 has no action with
- * a condition. Where either kind of frame may come, any tag is replaced by a new one. That would
- * lose the VLAN id unless `rest` sets it before the frame leaves.
+ * a condition. Where either kind of frame may come, `keepsTag` gives the condition. A 1.3 peer sees
+ * the actions without it, so they are the nearest: the tag is replaced if `rest` sets the VLAN id
+ * before the frame leaves, and otherwise covered by a copy.
  */
 function ensureTag(tagged: boolean | undefined, rest: readonly Action10[]): Action[] {
   if (tagged !== undefined) return tagged ? [] : [PUSH_VLAN];
   const next = rest.find(({ type }) => ["setVlanVid", "output", "enqueue"].includes(type));
-  if (next?.type === "setVlanVid") return [POP_VLAN, PUSH_VLAN];
-  const cure = "to set only the VLAN priority, match dl_vlan (0xffff for untagged frames)";
-  throw new OpenFlowError("BAD_ACTION.MATCH_INCONSISTENT", cure);
+  const nearest = next?.type === "setVlanVid" ? [POP_VLAN, PUSH_VLAN] : [PUSH_VLAN];
+  return nearest.map((action) => ({ ...action, keepsTag: true }));
 }
 
 /** Throws only OpenFlowError. */
@@ -87,9 +87,8 @@ export function toActions(given: readonly Action10[], match: Match): Action[] {
 /** The nearest 1.0 actions. Whatever has no counterpart is left out. */
 function approximate(actions: readonly Action[], match: Match): Action10[] {
   const result: Action10[] = [];
-  let mayReplaceTag = isTagged(match) === undefined;
   let queueId: number | undefined;
-  for (const [index, action] of actions.entries()) {
+  for (const action of actions) {
     if (action.type === "setQueue") {
       queueId = action.queueId === 0 && queueId !== undefined ? undefined : action.queueId;
     } else if (action.type === "output" && hasNumber10(action.port)) {
@@ -100,9 +99,7 @@ function approximate(actions: readonly Action[], match: Match): Action10[] {
           : { type: "enqueue", port, queueId },
       );
     } else if (action.type === "popVlan") {
-      const isReplaced = mayReplaceTag && actions.at(index + 1)?.type === "pushVlan";
-      if (!isReplaced) result.push({ type: "stripVlan" });
-      mayReplaceTag = false;
+      if (!action.keepsTag) result.push({ type: "stripVlan" });
     } else if (action.type === "setField") {
       const type = settersByField.get(action.field);
       const isFirst = type && SETTERS[type].find((name) => mayHave(match, name)) === action.field;

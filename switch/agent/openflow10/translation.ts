@@ -1,5 +1,10 @@
 /** The rules in which OpenFlow 1.0 differs from 1.3 by more than the layout of a message. */
-import { NO_BUFFER, VLAN_PRESENT, WHOLE_PACKET } from "../../../src/openflow/constants.js";
+import {
+  NO_BUFFER,
+  PortNumber,
+  VLAN_PRESENT,
+  WHOLE_PACKET,
+} from "../../../src/openflow/constants.js";
 import { OpenFlowError } from "../../../src/openflow/errors.js";
 import type {
   FeaturesReply,
@@ -7,6 +12,7 @@ import type {
   PortMod,
   SwitchConfig,
 } from "../../../src/openflow/messages.js";
+import { splitReply } from "../../../src/openflow/multipart-split.js";
 import type { Awaitable } from "../../backend.js";
 import type { Answer } from "../answer.js";
 import { andThen, done } from "../awaitable.js";
@@ -20,6 +26,7 @@ import { modifyFlows } from "./modify-flows.js";
 import { CONFIG_10_BITS, hasNumber10 } from "./ports.js";
 import type { TableStats10 } from "./statistics.js";
 
+const ETHERNET_BYTES = 14;
 const FULL_FRAME_BYTES = 1514;
 const VLAN_TYPES = [0x8100, 0x88a8];
 
@@ -50,6 +57,9 @@ export class Translation10 implements Translation {
           ? modifyFlows(request, serve, context)
           : serve(request);
       case "packetOut":
+        // 1.0 has no error for a frame that is too short, and POX hangs up at any other.
+        if (request.bufferId === NO_BUFFER && request.data.length < ETHERNET_BYTES)
+          return undefined;
         return serve(this.#withActions(request as PacketOut10));
       case "portMod":
         return done(this.#portMod(request));
@@ -64,6 +74,7 @@ export class Translation10 implements Translation {
         }));
       case "multipartRequest":
         if (request.kind === "flowStats") return dumpFlows(request.body, context);
+        if (request.kind === "portStats") return this.#portStats(request.body.portNo);
         return request.kind === "tableStats" ? this.#tableStats() : serve(request);
       case "error": {
         const error = `OpenFlow 1.0 error type ${request.errorType}, code ${request.code}`;
@@ -117,6 +128,16 @@ export class Translation10 implements Translation {
       if (unlisted > 0)
         log.warn({ peer, unlisted }, "OpenFlow 1.0 cannot list every port: use OpenFlow13");
       return { ...reply, ports };
+    });
+  }
+
+  /** 1.0 has no error for a port that does not exist, or has just gone: the list is empty. */
+  #portStats(wanted: number): Awaitable<Answer> {
+    return andThen(this.#context.backend.portStats(PortNumber.any), (ports) => {
+      const named = [...ports].filter(
+        ({ portNo }) => wanted === PortNumber.any || portNo === wanted,
+      );
+      return splitReply("portStats", named);
     });
   }
 

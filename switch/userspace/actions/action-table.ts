@@ -11,7 +11,7 @@ import { EtherType, isMpls, isVlan } from "../packet/protocols.js";
 import { isPortNumber } from "../ports/port-number.js";
 import { acceptSetField, compileSetField } from "../field-table.js";
 import type { Edit, EditPlan, Operands, Operation, Patch } from "./operation.js";
-import { popMpls, popPbb, popVlan, pushMpls, pushPbb, pushVlan } from "./tags.js";
+import { ensureVlan, popMpls, popPbb, popVlan, pushMpls, pushPbb, pushVlan } from "./tags.js";
 import * as ttl from "./ttl.js";
 
 export type ActionType = Exclude<Action["type"], "experimenter" | "foreign">;
@@ -41,7 +41,7 @@ type ActionTable = {
 /** In the order in which an action set runs (OpenFlow 1.3, "Action Set"). */
 const actionTable: ActionTable = {
   copyTtlIn: { compile: () => ({ edit: ttl.copyTtlIn }) },
-  popVlan: { compile: () => ({ edit: popVlan }) },
+  popVlan: { compile: ({ keepsTag }) => ({ edit: keepsTag ? () => undefined : popVlan }) },
   popMpls: {
     leaves: ({ ethType }) => ({ ethType }),
     compile: ({ ethType }) => ({ edit: popMpls, argument: ethType }),
@@ -49,7 +49,14 @@ const actionTable: ActionTable = {
   popPbb: { leaves: () => "unknown", compile: () => ({ edit: popPbb }) },
   pushMpls: push(pushMpls, isMpls),
   pushPbb: push(pushPbb, (ethType) => ethType === EtherType.pbb),
-  pushVlan: { ...push(pushVlan, isVlan), leaves: () => ({ vlanVid: VLAN_PRESENT }) },
+  pushVlan: {
+    ...push(pushVlan, isVlan),
+    leaves: () => ({ vlanVid: VLAN_PRESENT }),
+    compile: ({ ethType, keepsTag }) => ({
+      edit: keepsTag ? ensureVlan : pushVlan,
+      argument: ethType,
+    }),
+  },
   copyTtlOut: { compile: () => ({ edit: ttl.copyTtlOut }) },
   decMplsTtl: { compile: () => ({ edit: ttl.decrementMplsTtl }) },
   decNwTtl: { compile: () => ({ edit: ttl.decrementIpTtl }) },
@@ -100,9 +107,10 @@ function setQueue(packet: Packet, { argument: queueId }: Operands): undefined {
   packet.queueId = queueId;
 }
 
+/** No port has the number 0, but Open vSwitch takes it, and programs drop frames that way. */
 function isOutputPort(port: number): boolean {
   const isReserved = port >= PortNumber.normal && port <= PortNumber.controller;
-  return isPortNumber(port) || isReserved || port === PortNumber.inPort;
+  return port === 0 || isPortNumber(port) || isReserved || port === PortNumber.inPort;
 }
 
 /** Throws for an action that is not in the table. */

@@ -35,6 +35,10 @@ export function pushVlan(
   return checkLength(packet);
 }
 
+export function ensureVlan(packet: Packet, operands: Operands): DropReason | undefined {
+  return hasVlan(packet.frame) ? undefined : pushVlan(packet, operands);
+}
+
 export function popVlan(packet: Packet): undefined {
   if (hasVlan(packet.frame)) remove(packet, FIRST_TYPE_AT, TAG_BYTES);
 }

@@ -101,6 +101,12 @@ export class Headers {
     this.#has = Has.network;
   }
 
+  /** Its ports, or its ICMP type and code, match as 0 (OpenFlow 1.0, 3.4, and Open vSwitch). */
+  #foundLaterFragment(): void {
+    this.#has |= Has.transport;
+    this.key[Word.transport] = 0;
+  }
+
   #parseLabel(view: DataView, at: number, latest: number): void {
     if (at > latest) return;
     this.#foundNetwork(at);
@@ -137,6 +143,7 @@ export class Headers {
     const fragment = view.getUint16(at + 6) & 0x3fff;
     this.isFragment = fragment !== 0;
     if ((fragment & 0x1fff) === 0) this.#parseTransport(view, headerEnd, IpProtocol.icmp);
+    else this.#foundLaterFragment();
   }
 
   #parseIpv6(view: DataView, at: number, end: number): void {
@@ -184,7 +191,9 @@ export class Headers {
     if (protocol === IpProtocol.fragment) {
       const offsetAndMore = view.getUint16(at + 2) & 0xfff9;
       if (offsetAndMore !== 0) this.isFragment = true;
-      return offsetAndMore > 1 ? 0 : at + 8;
+      if (offsetAndMore <= 1) return at + 8;
+      this.#foundLaterFragment();
+      return 0;
     }
     if (protocol === IpProtocol.routing && view.getUint8(at + 3) > 0) this.isSourceRouted = true;
     const units = view.getUint8(at + 1);

@@ -28,7 +28,7 @@ export const Word = {
 
 export const KEY_WORDS = 28;
 
-/** Headers that are there in full. A field of a missing header matches no value, not even 0. */
+/** Headers whose fields the key holds. A field of any other matches no value, not even 0. */
 export const Has = { network: 1, transport: 2, ndTarget: 4 } as const;
 
 export function newKey(): Int32Array {

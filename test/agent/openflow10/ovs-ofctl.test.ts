@@ -23,6 +23,7 @@ const FLOWS = [
   "priority=10,ipv6,actions=drop",
   "priority=11,sctp,tp_src=1,actions=mod_tp_src:2",
   "priority=12,dl_vlan_pcp=2,actions=enqueue:1:0",
+  "priority=14,in_port=1,actions=mod_vlan_pcp:3,2",
   "priority=13,in_port=2,actions=mod_nw_src:1.2.3.4,mod_nw_tos:4,mod_tp_src:5,normal",
 ];
 
@@ -81,6 +82,28 @@ describeWith(["namespaces", "openvswitch-switch"], "plain ovs-ofctl", () => {
     await onBoth("del-flows");
     expect(await sameFlows()).toEqual([]);
   });
+
+  test.each(["OpenFlow10", "OpenFlow13"])(
+    "saves a dump with names in %s that loads again",
+    async (version) => {
+      const flows = ["in_port=1,actions=output:2,local", "table=1,in_port=2,actions=output:1"];
+      if (version === "OpenFlow13") flows.push("table=1,ip,actions=goto_table:2");
+      const dump = () => ofctl(banyan, `-O ${version} --names --no-stats --sort dump-flows`);
+      await ofctl(banyan, "-O OpenFlow13 add-flows", scratch.write("flows", flows.join("\n")));
+      const saved = await dump();
+      expect(saved).toContain("table=1, in_port=a2 actions=output:a1");
+      await ofctl(banyan, "del-flows");
+      await network.core.run([
+        ...BANYAN,
+        "ctl",
+        "add-flows",
+        banyan,
+        scratch.write("saved", saved),
+      ]);
+      expect((await dump()).split("\n").sort()).toEqual(saved.split("\n").sort());
+      await ofctl(banyan, "del-flows");
+    },
+  );
 
   test("shows the switch, its ports and its tables", async () => {
     await ofctl(banyan, "mod-port", "a2", "no-flood");

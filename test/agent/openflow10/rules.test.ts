@@ -126,7 +126,6 @@ describe("a flow-mod", () => {
     ["a RARP address", flowMod({ dlType: 0x8035, nwSrc: 1 }, []), [3, 5]],
     ["output to NONE", flowMod({}, [action.output(of10.NONE)]), [2, 4]],
     ["enqueue to FLOOD", flowMod({}, [action.enqueue(of10.FLOOD, 1)]), [2, 4]],
-    ["a priority for any VLAN", flowMod({}, [action.pcp(1), action.output(2)]), [2, 5]],
     ["a Nicira action", flowMod({}, ["ffff0010000023200012000000000000"]), [2, 2]],
     ["a short action", flowMod({}, ["00040008ffffffff"]), [2, 1]],
   ])("is refused with 1.0's own error for %s", async (_, request, error) => {
@@ -139,13 +138,37 @@ describe("a flow-mod", () => {
 });
 
 describe("actions", () => {
-  test("set_vlan_vid leaves one tag, whether or not the frame had one", async () => {
-    const { peer, input, clock, sent } = rig10();
-    await peer.exchange(flowMod({}, [action.vlan(7), action.output(2)]));
-    for (const data of [datagram(), datagram(vlan(3))]) input.inject(data);
-    clock.settle();
-    expect(sent).toEqual([datagram(vlan(7)), datagram(vlan(7))]);
-  });
+  const urgent = vlan(3, { pcp: 5 });
+  const provider = (vid) => vlan(vid, { pcp: 5, tpid: 0x88a8 });
+  test.each([
+    ["an id, on no tag", {}, [action.vlan(7)], [], [vlan(7)]],
+    ["an id", {}, [action.vlan(7)], [urgent], [vlan(7, { pcp: 5 })]],
+    ["an id, on two tags", {}, [action.vlan(7)], [provider(4), urgent], [provider(7), urgent]],
+    ["a priority, on no tag", {}, [action.pcp(2)], [], [vlan(0, { pcp: 2 })]],
+    ["a priority", {}, [action.pcp(2)], [urgent], [vlan(3, { pcp: 2 })]],
+    ["both", {}, [action.pcp(2), action.vlan(7)], [urgent], [vlan(7, { pcp: 2 })]],
+    ["an id, after a strip", {}, [action.strip, action.vlan(7)], [urgent], [vlan(7)]],
+    [
+      "an id, after a matched tag's strip",
+      { dlVlan: 3 },
+      [action.strip, action.vlan(7)],
+      [urgent],
+      [vlan(7)],
+    ],
+    ["an id, a strip and an id", {}, [action.vlan(6), action.strip, action.vlan(7)], [], [vlan(7)]],
+  ])(
+    "setting %s changes only that, and dumps as written",
+    async (_, fields, actions, tags, after) => {
+      const { peer, input, clock, sent } = rig10();
+      const all = [...actions, action.output(2, 0)];
+      expect(await peer.exchange(flowMod(fields, all))).toEqual([]);
+      input.inject(datagram(...tags));
+      clock.settle();
+      expect(sent).toEqual([datagram(...after)]);
+      const [{ bytes }] = await peer.exchange(of10.dumpFlows());
+      expect(bytes.toString("hex", 12 + 88)).toBe(all.join(""));
+    },
+  );
 
   test("in a packet-out, they follow the frame itself", async () => {
     const { peer, sent } = rig10();
@@ -185,6 +208,26 @@ describe("actions", () => {
     expect(flows()).toEqual(["arp actions=output:2"]);
   });
 });
+
+test.each([17, 6, 1])(
+  "a later fragment of protocol %i matches ports of 0 alone",
+  async (nwProto) => {
+    const { peer, input, sent } = rig10();
+    const ports = (tpSrc, tpDst) => ({ dlType: 0x800, nwProto, tpSrc, tpDst });
+    await peer.exchange(flowMod(ports(0, 0), [action.output(2)]), flowMod(ports(1, 1), []));
+    const fragments = [0x2000, 0x2009, 0x0012].map((fragment) =>
+      frame(
+        ethernet(),
+        ipv4({ protocol: nwProto, fragment }),
+        Buffer.from(nwProto === 1 ? [1, 1] : [0, 1, 0, 1]),
+        filler(40),
+      ),
+    );
+    for (const fragment of fragments) input.inject(fragment);
+    expect(await peer.exchange()).toEqual([]);
+    expect(sent).toEqual(fragments.slice(1));
+  },
+);
 
 test("NO_FLOOD keeps a port out of FLOOD but not ALL, and 1.3 peers do not see the bit", async () => {
   const { peer, connect, sent } = rig10();
