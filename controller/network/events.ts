@@ -1,6 +1,6 @@
 import type { Flow, Group } from "../../src/openflow/structures.js";
 import type { LayerContext, RuntimeEvents } from "../runtime/context.js";
-import type { Host, Link, Node, Port, PortRole, PortVlans } from "./model.js";
+import type { Exit, Host, Link, Node, Port, PortRole, PortVlans } from "./model.js";
 
 /** Both directions of each cable are listed. */
 export interface TopologyChange {
@@ -36,6 +36,15 @@ export interface NetworkEvents extends RuntimeEvents {
   /** A host that moves is removed and then added. */
   hostAdded: [host: Host, before: Host | undefined];
   hostRemoved: [host: Host];
+  /**
+   * A host that was removed will not be back. Where its port is still up, that is a few seconds
+   * later: the move may have been false, so the port's streams flow on until then.
+   */
+  hostGone: [host: Host];
+  /** An outside bridge leads from an exit to another cluster, or no longer does. */
+  transitChanged: [exit: Exit, isTransit: boolean];
+  /** An outside bridge on `port` must now be reached by it, where it may have used the `former` ports. */
+  uplinkChanged: [port: Port, former: readonly Port[]];
   /** The switches that came back with an earlier run's rules are understood. Updates resume next. */
   restartEnded: [];
 }
