@@ -1,5 +1,5 @@
 import { Multimap } from "../../src/collections/multimap.js";
-import { formatIpv4, formatMac } from "../../src/packet/addresses.js";
+import { formatDpid, formatIpv4, formatMac } from "../../src/packet/addresses.js";
 import { LONGEST_FLOW_TIMEOUT_MS } from "../flows/rules.js";
 import { MAX_HOSTS } from "../limits.js";
 import type { Collection } from "../store/state-keeper.js";
@@ -123,6 +123,14 @@ export class Hosts {
   cameFrom(host: Host, milliseconds: number): Port | undefined {
     const since = this.context.clock.now() - milliseconds;
     return (host as Entry).moves.find(({ at }) => at > since)?.from;
+  }
+
+  /** The hosts that the last run knew on a switch. */
+  savedOn(dpid: bigint): { portNo: number; mac: number; vlan: number; ipv4?: number }[] {
+    const prefix = `${formatDpid(dpid)}:`;
+    return [...this.#saved.values()].flatMap(({ port, mac, vlan = UNTAGGED, ipv4 }) =>
+      port.startsWith(prefix) ? { portNo: Number(port.slice(prefix.length)), mac, vlan, ipv4 } : [],
+    );
   }
 
   /** The address that the last run knew a host by, if it was on the same port. */
