@@ -9,7 +9,7 @@
 import { type Address, Assembler, r0, r1, r2, r3, r4, r5, r9, stack } from "./assembler.js";
 import { ifChecksumIsFinished, ifEditingGso, reportChain } from "./chains.js";
 import { Control, COPY_EVERY, Cpu, Entry, PortSlot, Skb, Step, StepCode } from "./layout.js";
-import { begin, countFrame, cpu, increment, pointAtItem, shared, skb } from "./program-parts.js";
+import { begin, countFrame, cpu, increment, pointAtInput, pointAtItem, shared, skb } from "./program-parts.js";
 
 const [TCX_NEXT, TCX_DROP, TCX_REDIRECT] = [-1, 2, 7];
 const TO_INGRESS = 1;
@@ -44,8 +44,6 @@ const edits: Record<Edit, (asm: Assembler) => void> = {
 export function actionProgram(sharedMap: number, programMap: number): Uint8Array {
   const asm = new Assembler();
   begin(asm, sharedMap);
-  asm.load(4, r0, [cpu, Cpu.busy]);
-  asm.gotoIf(r0, "==", 0, "pass");
   asm.load(4, r0, [cpu, Cpu.interfaceIndex]);
   asm.load(4, r1, [skb, Skb.interfaceIndex]);
   asm.gotoIf(r0, "!=", r1, "pass");
@@ -70,14 +68,21 @@ export function actionProgram(sharedMap: number, programMap: number): Uint8Array
   asm.return(TCX_REDIRECT);
 
   asm.label("end");
-  finish(asm);
+  increment(asm, Cpu.hits);
   asm.label("pass");
+  release(asm);
   asm.return(TCX_NEXT);
   return asm.finish();
 }
 
 function finish(asm: Assembler): void {
   increment(asm, Cpu.hits);
+  release(asm);
+}
+
+/** This program also ends a miss, since the frame is in the ring only once the lookup has returned. */
+function release(asm: Assembler): void {
+  asm.store(4, [cpu, Cpu.interfaceIndex], 0);
   // On x86 no store passes an earlier one.
   if (process.arch === "x64") asm.store(4, [cpu, Cpu.busy], 0);
   else asm.publish([cpu, Cpu.busy], 0);
@@ -100,8 +105,7 @@ function findNextStep(asm: Assembler): void {
   asm.unless(r1, "!=", 0, () => {
     ifEditingGso(asm, step, () => ifChecksumIsFinished(asm, () => handBackChain(asm)));
     countFrame(asm, [step, Entry.usage]);
-    asm.load(4, r0, [step, Entry.inputSlot]);
-    pointAtItem(asm, r3, PortSlot, r0);
+    pointAtInput(asm, r3, step);
     asm.count([r3, PortSlot.received], 1);
   });
   asm.load(4, r1, [cpu, Cpu.nextStep]);

@@ -49,7 +49,7 @@ const TESTS = {
 } as const;
 const FROM_REGISTER = 8;
 const Opcode = { goto: 0x05, call: 0x85, exit: 0x95, wideConstant: 0x18, toBigEndian: 0xdc };
-const Atomic = { add: 0x00, exchange: 0xe1 };
+const Atomic = { add: 0x00, fetchAndAdd: 0x01, exchange: 0xe1 };
 const Reference = { map: { number: 1 }, mapValue: { number: 2 } };
 const INSTRUCTION_BYTES = 8;
 
@@ -95,6 +95,12 @@ export class Assembler {
   count([base, offset]: Address, amount: Operand): void {
     this.let(r5, "=", amount);
     this.#emit(Class.atomic | SIZES[8], base, r5, offset, Atomic.add);
+  }
+
+  /** Adds to 32 bits that others write as well, and leaves what they held in r5. */
+  fetchAndAdd([base, offset]: Address, amount: number): void {
+    this.let(r5, "=", amount);
+    this.#emit(Class.atomic | SIZES[4], base, r5, offset, Atomic.fetchAndAdd);
   }
 
   /** Stores 32 bits, with a full memory barrier. Spoils r5. */

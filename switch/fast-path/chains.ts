@@ -9,22 +9,21 @@
  */
 import { type Assembler, r0, r1, type Register } from "./assembler.js";
 import { Control, Entry, PortSlot, Skb } from "./layout.js";
-import { pointAtItem, shared, skb } from "./program-parts.js";
+import { pointAtInput, shared, skb } from "./program-parts.js";
 
 const QUERY_LEVEL = 0;
 
 /** Runs what `body` writes for a GSO frame whose entry has edits. */
 export function ifEditingGso(asm: Assembler, entry: Register, body: () => void): void {
   asm.load(4, r0, [skb, Skb.gsoSize]);
-  asm.load(4, r1, [entry, Entry.edits]);
+  asm.load(1, r1, [entry, Entry.edits]);
   asm.let(r0, "*=", r1);
   asm.unless(r0, "==", 0, body);
 }
 
 /** Leaves all frames to the switch's process, until it has taken the port's entries away. */
 export function reportChain(asm: Assembler, entry: Register): void {
-  asm.load(4, r0, [entry, Entry.inputSlot]);
-  pointAtItem(asm, r1, PortSlot, r0);
+  pointAtInput(asm, r1, entry);
   asm.store(8, [r1, PortSlot.chained], 1);
   asm.publish([shared, Control.halted], 1);
 }

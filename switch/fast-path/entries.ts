@@ -1,7 +1,9 @@
 /** The decisions that the kernel holds, and the masks that they share. */
 import type { Clock } from "../../src/time/clock.js";
 import type { Decision } from "./decision.js";
-import { type KernelCache, monotonicMs } from "./kernel-cache.js";
+import { Gates } from "./gates.js";
+import type { KernelCache } from "./kernel-cache.js";
+import { kernelTime } from "./machine.js";
 import { Entry, Key, MAX_MASKS } from "./layout.js";
 
 export interface CachedFlow {
@@ -23,19 +25,20 @@ interface SharedMask {
 export class Entries {
   /** Frames that the kernel has forwarded, as of the last `collect`. */
   hits = 0;
+  readonly gates: Gates;
   readonly #kernel: KernelCache;
   readonly #clock: Clock;
   /** By masked key. */
   readonly #flows = new Map<string, CachedFlow>();
   readonly #freeIndexes = Array.from({ length: Entry.count }, (_, n) => Entry.count - 1 - n);
   readonly #masks: (SharedMask | undefined)[] = [];
-  readonly #inactive = new Set<CachedFlow>();
   /** Still in the hash map after `clear`, where no mask leads to them. */
   #staleKeys: Buffer[] = [];
 
   constructor(kernel: KernelCache, clock: Clock) {
     this.#kernel = kernel;
     this.#clock = clock;
+    this.gates = new Gates(kernel);
   }
 
   get size(): number {
@@ -44,10 +47,6 @@ export class Entries {
 
   get isFull(): boolean {
     return this.#freeIndexes.length === 0;
-  }
-
-  get hasInactive(): boolean {
-    return this.#inactive.size > 0;
   }
 
   all(): Iterable<CachedFlow> {
@@ -83,15 +82,8 @@ export class Entries {
       usedAt: this.#clock.now(),
     };
     this.#flows.set(maskedKey.toString("latin1"), flow);
-    this.#inactive.add(flow);
+    this.gates.close(flow);
     if (mask.users++ === 0) this.#setMask(mask.index, mask);
-  }
-
-  /** Lets frames hit the entries that have been added. It is quick, which adding is not. */
-  activate(): void {
-    for (const { index, decision } of this.#inactive)
-      this.#kernel.activate(index, decision.maxLength);
-    this.#inactive.clear();
   }
 
   /** On return the kernel has finished with these entries, and all that they did is counted. */
@@ -113,7 +105,7 @@ export class Entries {
 
   /** Moves the kernel's counts to the ports, tables, flows and groups that they belong to. */
   collect(flows = this.all()): void {
-    const clockOffset = this.#clock.now() - monotonicMs();
+    const clockOffset = this.#clock.now() - kernelTime();
     for (const flow of flows) {
       const usage = this.#kernel.takeUsage(flow.index);
       if (!usage) continue;
@@ -134,7 +126,7 @@ export class Entries {
     this.collect(flows);
     for (const flow of flows) {
       const { index, mask, maskedKey } = flow;
-      this.#inactive.delete(flow);
+      this.gates.forget(flow);
       this.#flows.delete(maskedKey.toString("latin1"));
       this.#freeIndexes.push(index);
       if (--mask.users === 0) this.#setMask(mask.index, undefined);

@@ -9,13 +9,13 @@ import type { Frame } from "../../src/packet/frame.js";
 import type { Clock, Timer } from "../../src/time/clock.js";
 import { randomFraction } from "../../src/time/random.js";
 import { type Addon, errorName, loadAddon } from "../native/addon.js";
-import { RING_SLOTS } from "../ports/limits.js";
 import type { Datapath } from "../userspace/datapath.js";
 import type { FlowCache } from "../userspace/flow-cache.js";
 import type { SwitchPort } from "../userspace/ports/switch-port.js";
 import type { Pattern } from "../userspace/tables/flow-table.js";
 import type { BatchTime } from "../userspace/time.js";
 import { Admission } from "./admission.js";
+import { Backlog } from "./backlog.js";
 import { Budget } from "./budget.js";
 import { decide, type Decision } from "./decision.js";
 import { describeFlow } from "./describe.js";
@@ -28,8 +28,6 @@ import type { Recorder } from "./recorder.js";
 const NO_FRAME = -1;
 const SWEEP_EVERY_MS = 1000;
 const IDLE_MS = 10_000;
-/** The kernel would overtake frames in a ring, so it waits for them, unless this many keep coming. */
-const MOST_FRAMES_AWAITED = 4 * RING_SLOTS;
 /** How long a port stays in userspace after a chain has arrived on it. See chains.ts. */
 const CHAINED_MS = 10_000;
 /** Samples that mostly lead to nothing are taken this many times less often. */
@@ -61,9 +59,9 @@ export class FastPath implements FlowCache {
   readonly #ports: KernelPorts;
   readonly #lease: Lease;
   readonly #budget: Budget;
+  readonly #backlog: Backlog;
   readonly #admission = new Admission();
   readonly #chainedUntil = new WeakMap<SwitchPort, number>();
-  #framesAwaited = 0;
   #sweeper: Timer | undefined;
   #collectedActivity = 0;
   #portActivity = 0;
@@ -88,6 +86,7 @@ export class FastPath implements FlowCache {
       },
     });
     this.#budget = new Budget(clock.now());
+    this.#backlog = new Backlog(clock, log);
   }
 
   /** One frame of a batch is chosen at random, so the busiest flows are the first to be cached. */
@@ -110,10 +109,16 @@ export class FastPath implements FlowCache {
   endBatch(frames: number): void {
     if (frames > 0) this.#lastBatch = frames;
     this.#misses += frames;
-    if (!this.#entries.hasInactive && !this.#kernel.flag("wanted")) return;
+    const { gates } = this.#entries;
+    const wasMissed = this.#kernel.flag("wanted");
+    if (!wasMissed && !gates.areAnyClosed) return;
+    if (wasMissed) {
+      this.#kernel.clearFlag("wanted");
+      gates.findClosed(this.#entries.all());
+    }
     this.#heedFailures();
-    this.#framesAwaited += frames;
-    if (this.#framesAwaited > MOST_FRAMES_AWAITED || this.#ports.areDrained()) this.#handOver();
+    this.#lease.start(wasMissed);
+    gates.openDue();
   }
 
   collect(): void {
@@ -187,20 +192,12 @@ export class FastPath implements FlowCache {
     }
     const decision = decide(this.#datapath, port, frame, (each) => this.#ports.slotOf(each));
     if (typeof decision === "string") return decision;
-    return this.#isAgeing(decision) ? "NORMAL is about to forget one of its addresses" : decision;
+    if (this.#isAgeing(decision)) return "NORMAL is about to forget one of its addresses";
+    return this.#backlog.obstacleTo(decision) ?? decision;
   }
 
   #isAgeing({ record }: Decision): boolean {
     return record.validUntil < this.#clock.now() + 2 * SWEEP_EVERY_MS;
-  }
-
-  /** Lets the kernel forward, from this moment, all that it has entries for. */
-  #handOver(): void {
-    this.#entries.activate();
-    const wasMissed = this.#kernel.flag("wanted");
-    this.#kernel.clearFlag("wanted");
-    this.#lease.start(wasMissed);
-    this.#framesAwaited = 0;
   }
 
   #add(decision: Decision): void {
@@ -213,15 +210,18 @@ export class FastPath implements FlowCache {
   /** After a failed send the kernel leaves all frames to us, until we know the port's carrier. */
   #heedFailures(): void {
     if (!this.#kernel.flag("halted")) return;
-    // Frames now wait in the rings, so the kernel resumes as it does after a lease has run out.
-    this.#lease.revoke();
+    // BIG TCP halts the kernel without closing any gate.
+    for (const flow of this.#entries.all()) this.#entries.gates.close(flow);
     this.#kernel.clearFlag("halted");
     this.#ports.collect(this.#datapath.drops);
     for (const port of this.#ports.takeChained()) {
       this.#chainedUntil.set(port, this.#clock.now() + CHAINED_MS);
-      this.#entries.remove([...this.#entries.all()].filter((it) => it.decision.port === port));
+      this.#removeWhere((decision) => decision.port === port);
     }
-    this.#ports.checkCarriers();
+    const mayHaveOverflowed = this.#ports.checkCarriers();
+    if (mayHaveOverflowed && this.#backlog.noteFailure()) {
+      this.#removeWhere((decision) => this.#backlog.obstacleTo(decision) !== undefined);
+    }
   }
 
   /** Under a flood of changes it is cheaper to start afresh than to ask each entry. */
@@ -231,8 +231,12 @@ export class FastPath implements FlowCache {
       return;
     }
     this.#budget.spend(CHECK_MS * this.#entries.size);
+    this.#removeWhere(({ record }) => isAffected(record));
+  }
+
+  #removeWhere(isAffected: (decision: Decision) => boolean): void {
     const flows = [];
-    for (const flow of this.#entries.all()) if (isAffected(flow.decision.record)) flows.push(flow);
+    for (const flow of this.#entries.all()) if (isAffected(flow.decision)) flows.push(flow);
     this.#entries.remove(flows);
   }
 

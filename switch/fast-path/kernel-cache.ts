@@ -1,6 +1,5 @@
 /** The kernel's side of the cache: its two programs, its hash map, and the memory that we share. */
-import { readFileSync } from "node:fs";
-import { endianness } from "node:os";
+import { version } from "node:os";
 import { UserError } from "../../src/errors/user-error.js";
 import { type Addon, errorName } from "../native/addon.js";
 import type { KernelSends, SentCounts } from "../ports/port.js";
@@ -11,6 +10,7 @@ import {
   Control,
   Cpu,
   Entry,
+  Gate,
   Key,
   PortSlot,
   SHARED_BYTES,
@@ -18,6 +18,7 @@ import {
   StepCode,
 } from "./layout.js";
 import { hashOf, lookupProgram } from "./lookup-program.js";
+import { kernelTime, machineObstacle, possibleCpus } from "./machine.js";
 import type { EntryStep } from "./steps.js";
 
 /** The numbers of linux/bpf.h. */
@@ -39,16 +40,12 @@ export interface EntryContent {
 export interface Usage {
   packets: number;
   bytes: number;
-  /** In `monotonicMs`. */
+  /** In `kernelTime`. */
   usedAt: number;
 }
 
-/** The clock that the kernel's programs read. */
-export function monotonicMs(): number {
-  return Number(process.hrtime.bigint()) / 1e6;
-}
-
 const at = (area: Area, index: number): number => area.start + index * area.size;
+const gateWord = (index: number): number => (at(Entry, index) + Entry.gate) >> 2;
 
 export class KernelCache {
   readonly lookupProgram: number;
@@ -65,9 +62,8 @@ export class KernelCache {
   /** Throws a UserError that says why the kernel will not have it. */
   constructor(addon: Addon) {
     this.#addon = addon;
-    if (endianness() !== "LE" || this.#cpuCount > Cpu.count) {
-      throw new UserError(`it needs a little-endian machine with at most ${Cpu.count} processors`);
-    }
+    const obstacle = machineObstacle(version());
+    if (obstacle) throw new UserError(obstacle);
     try {
       const { array, hash } = MapType;
       const shared = this.#keep(addon.createMap(array, 4, SHARED_BYTES, 1, MapFlag.mappable));
@@ -129,12 +125,14 @@ export class KernelCache {
     this.#words[(at(PortSlot, index) + PortSlot.haltsOnFailure) >> 2] = Number(haltsOnFailure);
   }
 
-  /** No frame fits the entry until it is activated. False if the kernel has no memory for it. */
-  add(index: number, key: Buffer, { steps, inputSlot }: EntryContent): boolean {
+  /** The entry's gate starts closed. False if the kernel has no memory for it. */
+  add(index: number, key: Buffer, { steps, maxLength, inputSlot }: EntryContent): boolean {
     const bytes = this.#bytes;
     const start = at(Entry, index);
     bytes.fill(0, start, start + Entry.size);
-    bytes.writeUInt32LE(inputSlot, start + Entry.inputSlot);
+    bytes[start + Entry.gate] = Gate.frame;
+    bytes.writeUInt32LE(maxLength, start + Entry.maxLength);
+    bytes.writeUInt16LE(inputSlot, start + Entry.inputSlot);
     bytes[start + Entry.edits] = Number(steps.some(([code]) => code !== StepCode.output));
     bytes.set(key, start + Entry.key);
     for (const [n, [code, offset, value, flags = 0]] of steps.entries()) {
@@ -147,15 +145,28 @@ export class KernelCache {
     return this.#addon.setElement(this.#hashMap, hashOf(key), Uint32Array.of(index)) === 0;
   }
 
-  activate(index: number, maxLength: number): void {
-    Atomics.store(this.#words, (at(Entry, index) + Entry.maxLength) >> 2, maxLength);
+  gate(index: number): number {
+    return Atomics.load(this.#words, gateWord(index));
+  }
+
+  closeGate(index: number): void {
+    Atomics.add(this.#words, gateWord(index), Gate.frame);
+  }
+
+  discardAtGate(index: number): void {
+    Atomics.or(this.#words, gateWord(index), Gate.discards);
+  }
+
+  /** False if the gate no longer holds `count`. */
+  openGate(index: number, count = this.gate(index)): boolean {
+    return Atomics.compareExchange(this.#words, gateWord(index), count, 0) === count;
   }
 
   delete(key: Buffer): void {
     this.#addon.setElement(this.#hashMap, hashOf(key), NO_VALUE);
   }
 
-  /** Returns once every frame that was looked up before this call has been sent and counted. */
+  /** Returns once every frame that was looked up before this call is in a ring, or sent and counted. */
   waitForPrograms(): void {
     const words = this.#words;
     // Atomics.store orders the writes before it against the reads below.
@@ -163,9 +174,10 @@ export class KernelCache {
     for (let cpu = 0; cpu < this.#cpuCount; cpu++) {
       const [busy, lookups] = [(at(Cpu, cpu) + Cpu.busy) >> 2, (at(Cpu, cpu) + Cpu.lookups) >> 2];
       if (Atomics.load(words, busy) === 0) continue;
-      const [lookup, deadline] = [Atomics.load(words, lookups), monotonicMs() + LONGEST_PROGRAM_MS];
+      const [lookup, deadline] = [Atomics.load(words, lookups), kernelTime() + LONGEST_PROGRAM_MS];
       while (Atomics.load(words, busy) !== 0 && Atomics.load(words, lookups) === lookup) {
-        if (monotonicMs() > deadline) break;
+        // Another program on the hook may have kept the frame from ours.
+        if (kernelTime() > deadline) Atomics.store(words, busy, 0);
       }
     }
   }
@@ -191,6 +203,7 @@ export class KernelCache {
     return {
       tagged: this.#take(start + PortSlot.tagged),
       failed: this.#take(start + PortSlot.failed),
+      discarded: this.#take(start + PortSlot.discarded),
       ...this.#takeFrames(start + PortSlot.sent),
       redirected: this.#take(start + PortSlot.redirected) > 0,
     };
@@ -254,13 +267,4 @@ export function explain(result: number, verifierSays?: string): UserError {
   }
   if (name === "ENOMEM" || name === "EMFILE") return new UserError(`bpf(2) failed with ${name}`);
   return new UserError(`it needs Linux 6.6 with eBPF (${verifierSays ?? name})`);
-}
-
-function possibleCpus(): number {
-  try {
-    const ranges = readFileSync("/sys/devices/system/cpu/possible", "latin1");
-    return Number(ranges.split(/[-,]/).at(-1)) + 1;
-  } catch {
-    return Cpu.count;
-  }
 }

@@ -85,24 +85,21 @@ export class KernelPorts {
     if (failedEdits > 0) drops.count("sendFailed", failedEdits);
   }
 
-  /** Linux may delay the news of a lost carrier, so a port whose send failed is asked. */
-  checkCarriers(): void {
+  /**
+   * Linux may delay the news of a lost carrier, so a port whose send failed is asked. Returns whether
+   * any of them has its carrier.
+   */
+  checkCarriers(): boolean {
     const ports = [...this.#failing];
     this.#failing.clear();
     for (const { device } of ports) device.kernel?.checkCarrier();
     this.refresh();
+    return ports.some(({ device }) => device.status.up);
   }
 
   /** Tells BFD that the counters may have moved. */
   checkTraffic(): void {
     for (const port of this.#slots) port.bfd.checkTraffic();
-  }
-
-  /** Whether no attached port has frames waiting for this process. */
-  areDrained(): boolean {
-    for (const { device } of this.#attachments.keys())
-      if (!device.kernel?.isDrained()) return false;
-    return true;
   }
 
   /** Lets go of the ports and interfaces that have gone. No entry may be left, nor any count. */

@@ -61,7 +61,7 @@ export const Control = {
   maskCount: 8,
   /** Set by the kernel when a send fails, or BIG TCP or a chain arrives. No frame is forwarded until it is cleared. */
   halted: 12,
-  /** Set by the kernel when a frame had an entry, but could not be forwarded for those reasons. */
+  /** Set by the kernel when it closes an entry's gate. */
   wanted: 16,
   /** Frames that were lost because the kernel had no memory to edit them. */
   failedEdits: 24,
@@ -84,11 +84,12 @@ export const Cpu = {
   start: 4096,
   size: 64,
   count: 1024,
-  /** Set from before a lookup until the frame has been forwarded and counted. */
+  /** Set from before a lookup until the frame is in the ring, or has been forwarded and counted. */
   busy: 0,
   lookups: 4,
   hits: 8,
   entry: 12,
+  /** Where the frame that hit `entry` arrived. 0 after a miss. */
   interfaceIndex: 16,
   /** Its offset among the entry's steps. */
   nextStep: 20,
@@ -103,6 +104,8 @@ export const PortSlot = {
   count: 1024,
   /** See BYTE_BITS. */
   sent: 0,
+  /** Frames that met a discarding gate. */
+  discarded: 8,
   tagged: 16,
   failed: 24,
   interfaceIndex: 32,
@@ -124,15 +127,21 @@ export const Entry = {
   usage: 0,
   /** Frames before the latest in its window. */
   inWindow: 8,
-  /** 1 if any of its steps changes the frame. */
-  edits: 12,
+  /** 0 while it is open. See Gate. */
+  gate: 12,
   usedAt: 16,
   /** A longer frame, or segment, would exceed the MTU of an output. */
   maxLength: 24,
+  /** 16 bits. */
   inputSlot: 28,
+  /** A byte: 1 if any of its steps changes the frame. */
+  edits: 30,
   key: 32,
   steps: 32 + Key.size,
 } as const;
+
+/** The kernel adds `frame` to a gate for each frame that it leaves to the process. See gates.ts. */
+export const Gate = { discards: 1, frame: 2 } as const;
 
 /** Without CAP_PERFMON, the verifier lets no pointer reach the end of the memory, hence a page more. */
 export const SHARED_BYTES = after(Entry) + 4096;

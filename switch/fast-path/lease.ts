@@ -4,7 +4,8 @@
  */
 import type { Clock } from "../../src/time/clock.js";
 import { Scheduler, type Task } from "../bfd/scheduler.js";
-import { type KernelCache, monotonicMs } from "./kernel-cache.js";
+import type { KernelCache } from "./kernel-cache.js";
+import { kernelTime } from "./machine.js";
 
 /**
  * A lease delays the finding of a stopped switch. BFD takes 30 ms for that, and a controller takes
@@ -26,6 +27,7 @@ export interface LeaseHolder {
 
 export class Lease implements Task {
   readonly #scheduler: Scheduler;
+  #isRenewing = false;
   #end = 0;
   #activity = 0;
   #renewUntil = 0;
@@ -40,9 +42,10 @@ export class Lease implements Task {
 
   /** `wasMissed` says that a frame would have been a hit. */
   start(wasMissed: boolean): void {
-    const now = monotonicMs();
+    const now = kernelTime();
     this.#renewUntil = Math.max(this.#renewUntil, now + (wasMissed ? LINGER_MS : TRIAL_MS));
-    this.#end = Infinity;
+    if (this.#isRenewing && now < this.#end) return;
+    [this.#isRenewing, this.#end] = [true, Infinity];
     this.#scheduler.run(this);
   }
 
@@ -53,13 +56,14 @@ export class Lease implements Task {
 
   /** After a stall the news and frames that waited come first, and then `start` is called. */
   run(schedulerNow: number): number {
-    const now = monotonicMs();
+    const now = kernelTime();
     const activity = this.kernel.activity();
     const wasActive = activity !== this.#activity;
     if (wasActive) [this.#activity, this.#renewUntil] = [activity, now + LINGER_MS];
     const length = this.holder.runsBfd() ? LEASE_MS.withBfd : LEASE_MS.withoutBfd;
-    if (now > this.#end || now > this.#renewUntil) this.#scheduler.remove(this);
-    else this.kernel.setLeaseEnd((this.#end = now + length));
+    this.#isRenewing = now <= this.#end && now <= this.#renewUntil;
+    if (this.#isRenewing) this.kernel.setLeaseEnd((this.#end = now + length));
+    else this.#scheduler.remove(this);
     this.holder.onTick(wasActive);
     return schedulerNow + length / RENEWALS_PER_LEASE;
   }

@@ -13,15 +13,16 @@ import {
   r2,
   r3,
   r4,
+  r5,
   r9,
   type Register,
   stack,
 } from "./assembler.js";
 import { ifEditingGso, reportChain } from "./chains.js";
 import { BFD_ADDRESS, EXTENSION_HEADERS, TRANSPORT_BYTES, UNPARSED_TYPES } from "./flow-key.js";
-import { Control, Cpu, Entry, Ipv4, Ipv6, Key, KeyFlag } from "./layout.js";
+import { Control, Cpu, Entry, Gate, Ipv4, Ipv6, Key, KeyFlag, PortSlot } from "./layout.js";
 import { hashFactor, MAX_MASKS, MAX_TAGS, Skb, swap16, WINDOW_BITS } from "./layout.js";
-import { addTagBytes, begin, cpu, increment, pointAtItem, shared, skb } from "./program-parts.js";
+import { addTagBytes, begin, cpu, increment, pointAtInput, pointAtItem, shared, skb } from "./program-parts.js";
 
 const { EtherType, ETHERNET_BYTES, FIRST_TYPE_AT, IpProtocol } = protocols;
 
@@ -40,6 +41,9 @@ const [KEEP_WHOLE, KEEP_NOTHING] = [-1, 0];
 export function lookupProgram(sharedMap: number, hashMap: number): Uint8Array {
   const asm = new Assembler();
   begin(asm, sharedMap);
+  asm.store(4, [cpu, Cpu.interfaceIndex], 0);
+  increment(asm, Cpu.lookups);
+  asm.publish([cpu, Cpu.busy], 1);
   asm.load(4, r0, [shared, Control.maskCount]);
   asm.gotoIf(r0, "==", 0, "miss");
   haltForBigTcp(asm);
@@ -55,7 +59,6 @@ export function lookupProgram(sharedMap: number, hashMap: number): Uint8Array {
   asm.return(KEEP_NOTHING);
 
   asm.label("miss");
-  asm.store(4, [cpu, Cpu.busy], 0);
   asm.return(KEEP_WHOLE);
   return asm.finish();
 }
@@ -268,8 +271,6 @@ function measureSegment(asm: Assembler): void {
  * of a whole key would take longer than the rest of this program, so its map gets `hashOf` the key.
  */
 function search(asm: Assembler, hashMap: number): void {
-  increment(asm, Cpu.lookups);
-  asm.publish([cpu, Cpu.busy], 1);
   for (let mask = 0; mask < MAX_MASKS; mask++) {
     asm.load(4, r0, [shared, Control.maskCount]);
     asm.gotoIf(r0, "<=", mask, "miss");
@@ -299,7 +300,7 @@ function search(asm: Assembler, hashMap: number): void {
   asm.label("found");
 }
 
-/** Hands the frame to the action program, if it fits and the switch's process is known to run. */
+/** Hands the frame to the action program, if it fits, its gate is open and the lease holds. */
 function claim(asm: Assembler): void {
   const entry = r9;
   asm.load(4, r0, [r0, 0]);
@@ -322,8 +323,18 @@ function claim(asm: Assembler): void {
   asm.call("ktime_get_coarse_ns");
   asm.load(8, r1, [shared, Control.leaseEnd]);
   asm.load(4, r2, [shared, Control.halted]);
+  asm.load(4, r3, [entry, Entry.gate]);
+  asm.let(r2, "|=", r3);
   asm.unless(r2, "!=", 0, () => asm.gotoIf(r0, "<", r1, "leased"));
-  asm.store(4, [shared, Control.wanted], 1);
+  asm.let(r3, "&=", Gate.discards);
+  asm.unless(r3, "==", 0, () => {
+    pointAtInput(asm, r1, entry);
+    asm.count([r1, PortSlot.discarded], 1);
+    increment(asm, Cpu.hits);
+    asm.return(KEEP_NOTHING);
+  });
+  asm.fetchAndAdd([entry, Entry.gate], Gate.frame);
+  asm.unless(r5, "!=", 0, () => asm.store(4, [shared, Control.wanted], 1));
   asm.goto("miss");
 
   asm.label("leased");

@@ -10,7 +10,7 @@ import {
   r8,
   type Register,
 } from "./assembler.js";
-import { type Area, BYTE_BITS, Cpu, Skb } from "./layout.js";
+import { type Area, BYTE_BITS, Cpu, Entry, PortSlot, Skb } from "./layout.js";
 
 /** These registers keep their meaning throughout. */
 export const [skb, shared, cpu] = [r6, r7, r8];
@@ -28,6 +28,12 @@ export function pointAtItem(asm: Assembler, target: Register, area: Area, index:
   asm.let(index, "*=", area.size);
   asm.pointAt(target, [shared, area.start]);
   asm.let(target, "+=", index);
+}
+
+/** Spoils r0. */
+export function pointAtInput(asm: Assembler, target: Register, entry: Register): void {
+  asm.load(2, r0, [entry, Entry.inputSlot]);
+  pointAtItem(asm, target, PortSlot, r0);
 }
 
 /** Adds the bytes of the outer tag, if there is one, to a length. Spoils r5. */

@@ -76,6 +76,7 @@ static inline bool contains(Bytes bytes, size_t offset, size_t length) {
   X(set_element, "setElement")                \
   X(load_program, "loadProgram")              \
   X(attach_filter, "attachFilter")            \
+  X(detach_filter, "detachFilter")            \
   X(attach_ingress, "attachIngress")          \
   X(open_tap, "openTap")                      \
   X(swap_tap_offloads, "swapTapOffloads")     \

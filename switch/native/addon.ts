@@ -82,6 +82,7 @@ export interface Addon {
   /** The verifier explains itself in `log`, unless that is empty. */
   loadProgram(type: number, code: Uint8Array, log: Uint8Array): number;
   attachFilter(socket: number, program: number): number;
+  detachFilter(socket: number): number;
   /** A TCX link, which lasts until it is closed. Off the main thread, as `createRing` is. */
   attachIngress(program: number, index: number): Promise<number>;
 

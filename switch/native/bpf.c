@@ -86,6 +86,13 @@ napi_value attach_filter(napi_env env, napi_callback_info info) {
   return outcome(env, setsockopt(fd, SOL_SOCKET, SO_ATTACH_BPF, &program, sizeof program));
 }
 
+napi_value detach_filter(napi_env env, napi_callback_info info) {
+  Call call = begin_call(env, info);
+  int fd = take_integer(&call), unused = 0;
+  if (call.rejected) return NULL;
+  return outcome(env, setsockopt(fd, SOL_SOCKET, SO_DETACH_FILTER, &unused, sizeof unused));
+}
+
 static long create_link(void *link) { return bpf(BPF_LINK_CREATE, link); }
 
 napi_value attach_ingress(napi_env env, napi_callback_info info) {

@@ -49,20 +49,31 @@ export interface KernelSends extends SentCounts {
   /** How many of the packets had a VLAN tag. */
   tagged: number;
   failed: number;
+  /** Frames that arrived on the port, and that the kernel dropped in place of a full ring. */
+  discarded: number;
   /** Some were redirected, and may have failed unseen. */
   redirected: boolean;
+}
+
+/** Where frames wait to be received. */
+export interface InputRing {
+  /** How many have been received and released. */
+  readonly taken: number;
+  isEmpty(): boolean;
+  /** How many found it full. */
+  losses(): number;
 }
 
 /** What the fast path needs of a port whose frames come through a packet socket. */
 export interface KernelAccess {
   readonly socket: number;
+  readonly ring: InputRing;
   hasQdisc(): boolean;
+  isVeth(): boolean;
   /** A veth without any qdisc: no `tc` filter waits for its frames, and its counters show losses. */
   isBareVeth(): boolean;
   /** Why only this process may handle the port's frames, if that is so: "has …". */
   obstacle(direction: "in" | "out"): string | undefined;
-  /** Whether no frame is waiting to be received. */
-  isDrained(): boolean;
   /** Asks for the link's status now. */
   checkCarrier(): void;
   count(sends: KernelSends): void;

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect } from "vitest";
 import { BANYAN, runCli } from "../support/cli.js";
 import { ethernet, filler, frame, ipv4, udp } from "../support/frames.js";
-import { addNumberedHosts, networkForTest } from "../support/network.js";
+import { addNumberedHosts, type Network, networkForTest } from "../support/network.js";
 import type { Requirement } from "../support/requirements.js";
 import { waitFor } from "../support/wait.js";
 
@@ -13,8 +13,15 @@ export const WIRE = ["in_port=1,actions=output:2", "in_port=2,actions=output:1"]
 export const SEND = ["python3", "-S", join(import.meta.dirname, "send.py")];
 export const DATAGRAM = frame(ethernet(), ipv4({ dst: "10.9.9.9" }), udp(), filler(58));
 
+interface Options {
+  flags?: string[];
+  /** A command to run the switch under. */
+  prefix?: string[];
+  prepare?: (network: Network) => Promise<unknown>;
+}
+
 /** Hosts h1 to h3 on ports 1 to 3, and a cable from port 4 to port 5. */
-export async function start(flows: string[], flags: string[] = [], prepare?) {
+export async function start(flows: string[], { flags = [], prefix = [], prepare }: Options = {}) {
   const network = await networkForTest();
   const hosts = await addNumberedHosts(network, 3, { ipv6: true });
   await network.addCables([{ ends: ["p4", "p5"], mtu: 1520 }]);
@@ -22,6 +29,7 @@ export async function start(flows: string[], flags: string[] = [], prepare?) {
   writeFileSync(network.path("flows"), flows.join("\n"));
   const socket = network.path("socket");
   const process = network.core.spawn([
+    ...prefix,
     ...[...BANYAN, "switch", "--fast-path", "on", "--flows", network.path("flows"), ...flags],
     ...["--listen", `punix:${socket}`, ...[1, 2, 3, 4, 5].flatMap((n) => ["--port", `${n}=p${n}`])],
   ]);

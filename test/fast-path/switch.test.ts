@@ -220,7 +220,7 @@ describeWith([...FAST_PATH, "iputils-ping", "python3", "nftables"], "the fast pa
     });
 
     test("shows every frame to an ingress qdisc that was there first", async () => {
-      const { network, cachedStream, arrivals } = await start(["udp,actions=2"], [], dropOnIngress);
+      const { network, cachedStream, arrivals } = await start(["udp,actions=2"], { prepare: dropOnIngress });
       const sender = await cachedStream(RATE);
       await waitFor("a long run", () => arrivals(2) > 10_000);
       await sender.kill();
@@ -229,7 +229,7 @@ describeWith([...FAST_PATH, "iputils-ping", "python3", "nftables"], "the fast pa
   });
 
   test("follows a station that moves, as a learning bridge", async () => {
-    const { network, hosts, cache } = await start([], ["--fail-mode", "standalone"]);
+    const { network, hosts, cache } = await start([], { flags: ["--fail-mode", "standalone"] });
     await network.setInterfaces(["p4"], "down");
     const [h1, h2, h3] = hosts;
     h1.spawn("ping -i0.01 -w60 10.0.0.2");
@@ -253,7 +253,7 @@ describeWith([...FAST_PATH, "iputils-ping", "python3", "nftables"], "the fast pa
         "tcp,actions=meter:1,2",
         "icmp,actions=controller",
       ].concat("udp,nw_dst=10.9.0.0/16,actions=mod_dl_dst:02:00:00:00:00:07,output:2"),
-      ["--metrics", "127.0.0.1:9000"],
+{ flags: ["--metrics", "127.0.0.1:9000"] },
     );
     await cachedStream();
     expect(await ctl("dump-cache")).toMatch(

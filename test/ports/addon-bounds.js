@@ -48,6 +48,7 @@ const rightArguments = {
   setElement: [socket, bytes(), new Uint32Array(1)],
   loadProgram: [1, bytes(), bytes()],
   attachFilter: [socket, socket],
+  detachFilter: [socket],
   attachIngress: [socket, 7],
   openTap: ["tap0"],
   swapTapOffloads: [socket, 0],

@@ -81,6 +81,7 @@ class InterfacePort extends KernelPort {
   #poller: Poller | undefined;
   #boundIndex = 0;
   #receiveLosses = 0;
+  #discarded = 0;
   #isBareVeth = false;
   #chainsFrames = false;
   #closed = false;
@@ -97,15 +98,17 @@ class InterfacePort extends KernelPort {
     this.#ring = sockets.ring;
     this.kernel = {
       socket: sockets.receiver,
+      ring: sockets.ring,
       hasQdisc: () => monitor.link?.qdisc !== "noqueue",
+      isVeth: () => monitor.link?.kind === "veth",
       isBareVeth: () => this.#isBareVeth,
       obstacle: (direction) => this.#obstacle(direction),
-      isDrained: () => this.#ring.isEmpty(),
       checkCarrier: () => monitor.query(),
       count: (sends) => {
         this.queue.accepted.packets += sends.packets;
         this.queue.accepted.bytes += sends.bytes;
         this.queue.lost += sends.failed;
+        this.#discarded += sends.discarded;
         this.#departures.noteFastPath(sends);
       },
     };
@@ -154,7 +157,7 @@ class InterfacePort extends KernelPort {
     this.#readDepartures();
     const tooLong = this.tooLong.count;
     const sent = this.queue.lost + this.#departures.lost;
-    return { received: this.#receiveLosses + tooLong, tooLong, sent };
+    return { received: this.#receiveLosses + this.#discarded + tooLong, tooLong, sent };
   }
 
   override transmitted(): SentCounts {
@@ -168,6 +171,7 @@ class InterfacePort extends KernelPort {
     this.shutDown();
     this.#block.follow(undefined);
     this.#poller?.stop();
+    this.addon.detachFilter(this.#sockets.receiver);
     this.#ring.close();
     this.#sockets.transmitRing.close();
     this.addon.closeInBackground(this.#sockets.receiver);
@@ -226,6 +230,8 @@ class InterfacePort extends KernelPort {
   #bind(link: Link): boolean {
     const { index } = link;
     this.#departures.startOn(link);
+    // The fast path's filter must not run without its program on the interface.
+    this.addon.detachFilter(this.#sockets.receiver);
     const failure =
       this.addon.bindPacketSocket(this.#sockets.sender, index, false) ||
       this.addon.bindPacketSocket(this.#sockets.receiver, index, true);

@@ -9,7 +9,7 @@ import { splitBigTcp } from "../../../src/packet/offload.js";
 import type { Addon } from "../../native/addon.js";
 import { MAX_BIG_FRAME_BYTES, MAX_FRAME_BYTES, RING_SLOT_BYTES, RING_SLOTS } from "../limits.js";
 import type { TooLongFrames } from "../link.js";
-import type { FrameSink } from "../port.js";
+import type { FrameSink, InputRing } from "../port.js";
 import { ReadArea } from "./read-area.js";
 import { NATIVE_ORDER, readVirtioHeader } from "./virtio-header.js";
 
@@ -32,8 +32,9 @@ const OWNED_BY_US = 1;
 const COPY_IS_QUEUED = 2;
 const HAD_VLAN_TAG = 16;
 
-export class ReceiveRing {
+export class ReceiveRing implements InputRing {
   hasHadBigTcp = false;
+  taken = 0;
   readonly #addon: Addon;
   readonly #fd: number;
   readonly #memory: ArrayBuffer;
@@ -85,6 +86,7 @@ export class ReceiveRing {
 
   release(): void {
     if (this.#lent > 0) this.#fence();
+    this.taken += this.#lent;
     for (; this.#lent > 0; this.#lent--) {
       this.#words[slotOffset(this.#firstLent) >> 2] = OWNED_BY_KERNEL;
       this.#firstLent = (this.#firstLent + 1) % RING_SLOTS;

@@ -1,0 +1,41 @@
+/** A flow's frames stay in order, and all arrive, as it passes between the process and the kernel. */
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { describeWith } from "../support/requirements.js";
+import { waitFor } from "../support/wait.js";
+import { FAST_PATH, start } from "./support.js";
+
+const NUMBERED = ["python3", "-S", join(import.meta.dirname, "numbered.py")];
+
+/** Keeps taking the flow out of the cache while it is sent, and returns what became of its frames. */
+async function sendThroughChanges(outputs: string, count: number, burst: number, pause: number) {
+  const { hosts, ctl, cache, arrivals } = await start([`udp,actions=${outputs}`]);
+  const receiver = hosts[1].spawn([...NUMBERED, "receive"]);
+  await receiver.untilOutput(/ready/);
+  // On one processor, since Linux may reorder what a sender that moves has sent.
+  const words = ["taskset", "-c", "0", ...NUMBERED, "send", count, burst, pause];
+  const sender = hosts[0].spawn(words.map(String));
+  for (let n = 0; sender.running; n++) {
+    await ctl("mod-flows", `udp,actions=mod_nw_ttl:${9 + (n % 2)},${outputs}`);
+  }
+  const dropped = async () => Number(/rx .*?drop=(\d+)/.exec(await ctl("dump-ports", "1"))[1]);
+  await waitFor("every frame's fate", async () => arrivals(2) + (await dropped()) >= count);
+  receiver.child.stdin.end();
+  await receiver.exited;
+  const { arrived, late } = JSON.parse(receiver.stdout.replace("ready", ""));
+  return { late, unexplained: count - arrived - (await dropped()), hits: (await cache()).hits };
+}
+
+describeWith([...FAST_PATH, "python3"], "a flow that enters the cache", () => {
+  test("stays in order when it comes in bursts", async () => {
+    const { hits, ...faults } = await sendThroughChanges("2", 100_000, 20, 0.0005);
+    expect(faults).toEqual({ late: 0, unexplained: 0 });
+    expect(hits).toBeGreaterThan(0);
+  });
+
+  test("stays in order when it is too fast for the process, and its losses are counted", async () => {
+    const { hits, ...faults } = await sendThroughChanges("2,3,3,3,3,3,3,3", 200_000, 200_000, 0);
+    expect(faults).toEqual({ late: 0, unexplained: 0 });
+    expect(hits).toBeGreaterThan(0);
+  });
+});
