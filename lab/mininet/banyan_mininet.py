@@ -37,12 +37,13 @@ def spoken_protocols(name, protocols):
 class Daemon:
     """A `banyan` command running on a node, with its log in /tmp/NAME.log as Mininet's have."""
 
-    def __init__(self, node, arguments):
+    def __init__(self, node, arguments, variables=()):
         self.name = node.name
         self.log = Path(tempfile.gettempdir(), f"{node.name}.log")
         self.log.unlink(missing_ok=True)
         # It must not outlive a Mininet that crashes.
-        command = ["setpriv", "--pdeathsig", "TERM", *banyan_command(), *arguments]
+        command = ["setpriv", "--pdeathsig", "TERM", "env", *variables]
+        command += [*banyan_command(), *arguments]
         with self.log.open("x") as log:
             self.process = node.popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
 
@@ -232,6 +233,8 @@ class BanyanController(Controller):
         self.flags = shlex.split(opts)
         self.flags += ["--app", app] if app else []
         self.flags += ["--http", str(http)] if http else ["--no-http"]
+        # What it stores outlasts a restart, and is no other network's.
+        self.state_home = tempfile.TemporaryDirectory(prefix="banyan-")
         self.daemon = None
         super().__init__(name, **params)
 
@@ -249,7 +252,8 @@ class BanyanController(Controller):
         # With --innamespace the switches come in over a control network, not over loopback.
         host = "0.0.0.0" if self.intfs else self.ip
         address = f"p{self.protocol}:{self.port}:{host}"
-        self.daemon = Daemon(self, ["controller", "--listen", address, *self.flags])
+        arguments = ["controller", "--listen", address, *self.flags]
+        self.daemon = Daemon(self, arguments, [f"XDG_STATE_HOME={self.state_home.name}"])
         self.daemon.wait_until(self.is_listening)
 
     def stop(self, *_args, **_kwargs):
