@@ -8,6 +8,7 @@ import { runInForeground } from "./foreground.js";
 import { Lab } from "./lab.js";
 import { NamespaceForbidden } from "./network/namespace.js";
 import { shellWord } from "./shell/quoting.js";
+import { switchesRunAhead } from "./switches.js";
 import type { Receiver } from "./traffic/receiver.js";
 import type { Stream } from "./traffic/stream.js";
 import { describeCounts } from "./traffic/tally.js";
@@ -98,7 +99,7 @@ try {
     const lab = await Lab.start({
       topology: "ring:4",
       network: foreground.network,
-      shareProcesses: false,
+      shareProcesses: !(await switchesRunAhead(foreground.network)),
     });
     foreground.close = () => lab.close();
     const survived = await runSteps(lab);

@@ -17,6 +17,11 @@ export type SwitchKind = "banyan" | "ovs";
  * process is most of a hop's delay. A process takes more than this once each core has one.
  */
 const SWITCHES_PER_PROCESS = 8;
+/**
+ * The same where they cannot run ahead of other work. A busy machine then stalls a process for
+ * longer than BFD allows, which raises no alarm between switches that stall together.
+ */
+const SWITCHES_PER_ORDINARY_PROCESS = 64;
 const MOST_PROCESSES = 8;
 
 /** A bypass puts its tag on top of a host's own, and Open vSwitch reads only one unless told. */
@@ -26,6 +31,12 @@ export interface LabSwitch extends WiredSwitch {
   kind: SwitchKind;
   /** Where `banyan ctl` and `ovs-ofctl` reach it, from inside the lab or outside. */
   target: string;
+}
+
+/** Whether a switch's process will be able to raise its priority. Root of a user namespace cannot. */
+export async function switchesRunAhead({ core }: Network): Promise<boolean> {
+  const { stdout } = await core.attempt(["nice", "-n", "-1", "nice"]);
+  return Number(stdout) < 0;
 }
 
 /** The lab's switches, of either kind. */
@@ -81,7 +92,9 @@ export class Switches {
 
   private async startBanyan(controllers: string[], shareProcesses: boolean): Promise<void> {
     const switches = this.all.filter(({ kind }) => kind === "banyan");
-    const wanted = Math.ceil(switches.length / SWITCHES_PER_PROCESS);
+    const isAhead = await switchesRunAhead(this.network);
+    const perProcess = isAhead ? SWITCHES_PER_PROCESS : SWITCHES_PER_ORDINARY_PROCESS;
+    const wanted = Math.ceil(switches.length / perProcess);
     const processes = Math.min(wanted, availableParallelism(), MOST_PROCESSES);
     const size = shareProcesses ? Math.ceil(switches.length / processes) : 1;
     const groups: LabSwitch[][] = [];

@@ -21,6 +21,8 @@ const TTL = 16;
 
 /** After a stall the stream catches up by no more than this, so that it overflows no socket. */
 const LONGEST_BURST = 32;
+/** The timer fires every millisecond. Any delay beyond this is a stall of the process. */
+const LONGEST_TICK_MS = 3;
 
 /** Sends numbered datagrams at a steady rate from an ordinary UDP socket. */
 export class Stream {
@@ -32,6 +34,8 @@ export class Stream {
   sent = 0;
   stoppedAt?: number;
   private readonly timer: NodeJS.Timeout;
+  private lastTick = performance.now();
+  private stalledBeforeTick = 0;
 
   constructor(
     private readonly socket: Socket,
@@ -53,6 +57,7 @@ export class Stream {
     let due = performance.now();
     this.timer = setInterval(() => {
       const now = performance.now();
+      [this.stalledBeforeTick, this.lastTick] = [this.stalledMs(now), now];
       if (this.sent === count) this.stop();
       due = Math.max(due, now - LONGEST_BURST * spacing);
       for (; due <= now && this.sent < count; due += spacing) this.send(size);
@@ -61,6 +66,11 @@ export class Stream {
 
   get running(): boolean {
     return this.stoppedAt === undefined;
+  }
+
+  stalledMs(now: number): number {
+    const sinceTick = Math.min(now, this.stoppedAt ?? now) - this.lastTick;
+    return this.stalledBeforeTick + Math.max(0, sinceTick - LONGEST_TICK_MS);
   }
 
   stop(): void {

@@ -3,6 +3,8 @@ import type { Stamp } from "./datagram.js";
 
 /** After this long without a datagram, those that were sent count as lost, not as in flight. */
 const LOSS_TIMEOUT_MS = 500;
+/** The verdict on a stream that has ended is final, so it waits this long for a slow path. */
+const STRAGGLER_TIMEOUT_MS = 3_000;
 
 export interface Counts {
   /** Distinct datagrams. */
@@ -22,6 +24,8 @@ export interface Sender {
   readonly sent: number;
   readonly intervalMs: number;
   readonly stoppedAt?: number;
+  /** How long, up to `now`, this process has been kept from sending the stream and reading it. */
+  stalledMs(now: number): number;
 }
 
 interface Progress {
@@ -37,6 +41,8 @@ interface Progress {
   /** The highest number that has arrived, or -1. */
   highest: number;
   lastArrival: number;
+  /** The sender's `stalledMs` at that time. */
+  stalledBefore: number;
   /** At each number's place in the window: the number plus one, if it has arrived. */
   seen: Uint32Array;
 }
@@ -62,7 +68,9 @@ export class Tally {
   /** From now on, the stream's datagrams count as lost unless they arrive. */
   expect(sender: Sender, now: number): void {
     if (this.streams.get(sender.id)?.sender) return;
-    Object.assign(this.track(sender.id, sender.sent, now), { sender, joining: sender.sent > 0 });
+    const progress = this.track(sender.id, sender.sent, now);
+    Object.assign(progress, { sender, joining: sender.sent > 0 });
+    markArrival(progress, now);
   }
 
   stopExpecting({ id }: Sender, now: number): void {
@@ -82,7 +90,8 @@ export class Tally {
     const progress = this.streams.get(stream) ?? this.track(stream, sequence, now);
     // A join takes a moment, and what was sent meanwhile is no loss. A longer wait is one.
     if (progress.joining && !isInOutage(progress, now)) {
-      Object.assign(progress, { floor: sequence, counted: sequence, lastArrival: now });
+      Object.assign(progress, { floor: sequence, counted: sequence });
+      markArrival(progress, now);
     }
     progress.joining = false;
     if (progress.seen[sequence % DUPLICATE_WINDOW] === sequence + 1) {
@@ -91,8 +100,8 @@ export class Tally {
     }
     progress.seen[sequence % DUPLICATE_WINDOW] = sequence + 1;
     counts.received++;
-    counts.longestGapMs = Math.max(counts.longestGapMs, now - progress.lastArrival);
-    progress.lastArrival = now;
+    counts.longestGapMs = Math.max(counts.longestGapMs, gapUntil(progress, now));
+    markArrival(progress, now);
     if (sequence < progress.highest) counts.reordered++;
     else progress.highest = sequence;
     if (sequence >= progress.counted) {
@@ -109,7 +118,10 @@ export class Tally {
   /** Whether the counts cover a stream's first `count` datagrams, as received or as lost. */
   covers(stream: number, count: number, now: number): boolean {
     const progress = this.streams.get(stream);
-    return !progress?.sender || progress.counted >= count || isInOutage(progress, now);
+    if (!progress?.sender) return true;
+    const { stoppedAt } = progress.sender;
+    if (stoppedAt === undefined) return progress.counted >= count || isInOutage(progress, now);
+    return progress.highest >= count - 1 || now - stoppedAt >= STRAGGLER_TIMEOUT_MS;
   }
 
   read(now: number): Counts {
@@ -126,11 +138,14 @@ export class Tally {
   }
 
   private countOutage(progress: Progress, now: number): void {
-    const { sender, counted, lastArrival } = progress;
+    const { sender, counted } = progress;
     if (!sender || sender.sent <= counted || !isInOutage(progress, now)) return;
     const { counts } = this;
     counts.lost += sender.sent - counted;
-    counts.longestGapMs = Math.max(counts.longestGapMs, (sender.stoppedAt ?? now) - lastArrival);
+    counts.longestGapMs = Math.max(
+      counts.longestGapMs,
+      gapUntil(progress, sender.stoppedAt ?? now),
+    );
     progress.counted = sender.sent;
     progress.joining = false;
   }
@@ -144,11 +159,21 @@ export class Tally {
       this.streams.delete(id);
     }
     const seen = new Uint32Array(DUPLICATE_WINDOW);
-    const start = { first, floor: first, counted: first, lastArrival: now };
+    const start = { first, floor: first, counted: first, lastArrival: now, stalledBefore: 0 };
     const progress = { ...start, joining: false, highest: -1, seen };
     this.streams.set(stream, progress);
     return progress;
   }
+}
+
+function markArrival(progress: Progress, now: number): void {
+  progress.lastArrival = now;
+  progress.stalledBefore = progress.sender?.stalledMs(now) ?? 0;
+}
+
+/** The time since the last arrival. This process's own stalls are no fault of the network. */
+function gapUntil({ sender, lastArrival, stalledBefore }: Progress, now: number): number {
+  return now - lastArrival - (sender ? sender.stalledMs(now) - stalledBefore : 0);
 }
 
 function isInOutage({ sender, first, highest, lastArrival }: Progress, now: number): boolean {

@@ -8,7 +8,7 @@ import { runCli, spawnCli } from "../support/cli.js";
 import { describeWith, testWith } from "../support/requirements.js";
 import { scratchFolder } from "../support/scratch.js";
 import { waitFor } from "../support/wait.js";
-import { LAB, OPEN_VSWITCH, processesWith } from "./support.js";
+import { LAB, OPEN_VSWITCH, processesWith, readProcess } from "./support.js";
 
 const scratch = scratchFolder();
 
@@ -154,6 +154,16 @@ describeWith(LAB, "banyan lab", () => {
 
     await second.lab.stop("SIGKILL");
     await waitFor("the second lab to vanish", () => second.leftovers().length === 0);
+  });
+
+  test("switches that cannot raise their priority stall together, so BFD raises no alarm", async () => {
+    const mark = randomUUID();
+    const options = { prefix: ["unshare", "--map-root-user"], env: { LAB_MARK: mark } };
+    const lab = spawnCli(["lab", "ring:12", "--controller", "none"], options);
+    onTestFinished(() => void lab.stop());
+    await lab.waitForOutput(/Ready in/);
+    const runsSwitches = (pid) => readProcess(pid, "cmdline").includes("programs/switches.js");
+    expect(processesWith(`LAB_MARK=${mark}`).filter(runsSwitches)).toHaveLength(1);
   });
 
   test("where no namespace may be made, it says so in one line", async () => {

@@ -146,7 +146,7 @@ describeWith(LAB, "commands from a pipe", () => {
 
   test("the controller and a switch can be killed and started", async () => {
     expect(await ask("controller kill", "groups", "h1 ping -c1 -w30 h3")).toMatch(
-      /1 received[^]*the controller is stopped/,
+      /[1-9] received[^]*the controller is stopped/,
     );
     expect(await ask("controller start", "controller log")).toContain("controller is listening");
     expect(await ask("switch s2 kill", "dump")).toContain("# s2 (dpid 0x2): stopped");

@@ -4,7 +4,7 @@ import type { Requirement } from "../support/requirements.js";
 export const LAB: Requirement[] = ["namespaces", "iproute2", "iputils-ping"];
 export const OPEN_VSWITCH: Requirement[] = [...LAB, "tun", "ethtool", "openvswitch-switch"];
 
-function readProcess(pid, file: string) {
+export function readProcess(pid, file: string) {
   try {
     return readFileSync(`/proc/${pid}/${file}`, "latin1");
   } catch {

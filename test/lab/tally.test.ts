@@ -1,6 +1,7 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { DUPLICATE_WINDOW } from "../../lab/limits.js";
 import { readStamp, stampedDatagram } from "../../lab/traffic/datagram.js";
+import { Stream } from "../../lab/traffic/stream.js";
 import { Tally } from "../../lab/traffic/tally.js";
 
 /** Each datagram arrives at the millisecond of its number. */
@@ -55,7 +56,7 @@ test("another program's datagrams are only counted", () => {
 
 /** A tally that expects a stream of one datagram a millisecond, of which `sent` have gone. */
 function expecting(sent = 0) {
-  const sender = { id: 1, sent, intervalMs: 1, stoppedAt: undefined };
+  const sender = { id: 1, sent, intervalMs: 1, stoppedAt: undefined, stalledMs: () => 0 };
   const tally = new Tally();
   tally.expect(sender, sent);
   return { tally, sender };
@@ -106,4 +107,38 @@ test("neither a stall of the lab nor the time between a leave and a join is a lo
   sender.sent = 9_000;
   tally.expect(sender, 9_000);
   expect(feed(tally, [9_005]).read(9_005)).toMatchObject({ received: 2, lost: 0 });
+});
+
+test("the last datagrams of a stream have three seconds to cross a slow path", () => {
+  const { tally, sender } = expecting();
+  Object.assign(sender, { sent: 10, stoppedAt: 10 });
+  expect(tally.read(1_000).lost).toBe(10);
+  expect([tally.covers(1, 10, 2_000), tally.covers(1, 10, 3_010)]).toEqual([false, true]);
+  expect(feed(tally, [...Array(10).keys()]).covers(1, 10, 2_000)).toBe(true);
+  expect(tally.read(2_000)).toMatchObject({ received: 10, lost: 0 });
+});
+
+test("a stall of the lab is no gap in a stream, and an outage beside it still is", () => {
+  vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
+  let now = 0;
+  const time = vi.spyOn(performance, "now").mockImplementation(() => now);
+  onTestFinished(() => void (time.mockRestore(), vi.useRealTimers()));
+  const tally = new Tally();
+  let isCut = false;
+  const send = (datagram) => isCut || tally.record(readStamp(datagram), now);
+  const socket = { address: () => ({}), setMulticastTTL() {}, on() {}, send };
+  tally.expect(new Stream(socket, "239.1.1.1", { rate: 1_000 }), now);
+  const run = (milliseconds) => {
+    for (const end = now + milliseconds; now < end; vi.advanceTimersByTime(1)) now++;
+  };
+
+  run(10);
+  now += 400;
+  run(10);
+  expect(tally.take(now)).toMatchObject({ lost: 0, longestGapMs: 3 });
+  isCut = true;
+  run(49);
+  isCut = false;
+  run(10);
+  expect(tally.take(now)).toMatchObject({ lost: 49, longestGapMs: 50 });
 });
