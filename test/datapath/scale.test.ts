@@ -1,6 +1,6 @@
 /** Cost is measured in the flows, masks and groups that a request looks at, never in time. */
 import fc from "fast-check";
-import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from "vitest";
+import { afterEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { bucket, flowMod, output, toGroup } from "../../src/openflow/builders.js";
 import { ALL_TABLES, FlowFlag, GroupId, MeterId } from "../../src/openflow/constants.js";
 import { Mask } from "../../switch/userspace/tables/mask.js";
@@ -33,8 +33,6 @@ function large() {
   return rig;
 }
 
-// The classifier's hash has a random seed, and the counts depend on it.
-beforeEach(() => void vi.spyOn(Math, "random").mockReturnValue(0.5));
 afterEach(() => vi.restoreAllMocks());
 
 const deletion = (filter) => flowMod({ command: "delete", tableId: ALL_TABLES, ...filter });

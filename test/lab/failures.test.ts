@@ -42,7 +42,7 @@ async function crossing(lab: Lab, a: string, b: string) {
         return receiver.hasReached(stream, mark);
       }),
     );
-  return (expected: boolean[]) => expect.poll(flowing, { timeout: 30_000 }).toEqual(expected);
+  return (expected: boolean[]) => expect.poll(flowing).toEqual(expected);
 }
 
 for (const [switches, needs] of [

@@ -69,7 +69,7 @@ experiment(
     await receiver.untilFlowing(stream, 20);
     expect(await switchesOf(lab, group)).toEqual(["s1", "s2"]);
     receiver.stop();
-    await expect.poll(() => stateOf(lab, group), { timeout: 30_000 }).toEqual(before);
+    await expect.poll(() => stateOf(lab, group)).toEqual(before);
     await lab.ready();
     expect(groupsBefore).toEqual(expect.arrayContaining((await allGroups()).flat()));
 

@@ -9,11 +9,13 @@ import { broadcast, PACE, sharedLab } from "./real-hosts.js";
 
 /** Sends the frames on its input, which are in hex, at about 2,000 a second. */
 const SEND_FRAMES = `
-import socket, sys, time
+import contextlib, socket, sys, time
 link = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
 link.bind(("eth0", 0))
 for line in sys.stdin:
-    link.send(bytes.fromhex(line))
+    # A full queue refuses a frame, which a storm can spare.
+    with contextlib.suppress(OSError):
+        link.send(bytes.fromhex(line))
     time.sleep(0.0004)
 `;
 
@@ -26,7 +28,7 @@ describeWith(LAB, "on a ring", () => {
   }
 
   const expectProtocols = (group, protocols) =>
-    expect.poll(() => protocolsOf(group), { timeout: 30_000 }).toEqual(protocols);
+    expect.poll(() => protocolsOf(group)).toEqual(protocols);
 
   test.each(["232.1.1.1", "ff3e::1"])(
     "a source-specific join of %s gets that source alone",
@@ -40,12 +42,12 @@ describeWith(LAB, "on a ring", () => {
         (await lab.controller.view("trees"))
           .filter((tree) => tree.group === group)
           .map((tree) => tree.exits.length);
-      await expect.poll(exits, { timeout: 30_000 }).toEqual([1, 0]);
+      await expect.poll(exits).toEqual([1, 0]);
 
       receiver.join(h2.addressLike(group));
       receiver.leave(h1.addressLike(group));
       await receiver.untilFlowing(other);
-      await expect.poll(exits, { timeout: 30_000 }).toEqual([0, 1]);
+      await expect.poll(exits).toEqual([0, 1]);
     },
   );
 

@@ -50,7 +50,7 @@ export function drawn(page: Page, selector: string): Promise<string[]> {
 }
 
 export function expectDrawn(page: Page, selector: string) {
-  return expect.poll(() => drawn(page, selector), { timeout: 45_000 });
+  return expect.poll(() => drawn(page, selector));
 }
 
 /** Where each switch is on the screen, and how large. */
