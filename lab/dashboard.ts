@@ -5,9 +5,10 @@ import type { IncomingMessage, Server, ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import { pipeline } from "node:stream";
 import { formatHostAndPort, isLoopback } from "../src/channel/address.js";
+import { trustedUsers } from "../src/channel/local-users.js";
 import { listenError } from "../src/channel/socket-errors.js";
 import { parseHttpAddress, type HttpAddress } from "../src/http/address.js";
-import { createGuard, readToken, type Guard } from "../src/http/guard.js";
+import { createGuard, readToken, strangersChange, type Guard } from "../src/http/guard.js";
 
 const ANY_LOCAL_PORT = { host: "127.0.0.1", port: 0 };
 
@@ -34,12 +35,24 @@ export class Dashboard {
   ) {}
 
   /** `socketPath` is where the controller serves HTTP. */
-  static async open({ address, guard }: DashboardEndpoint, socketPath: string): Promise<Dashboard> {
-    const server = createServer((incoming, response) => {
+  static async open(
+    { address, token, guard }: DashboardEndpoint,
+    socketPath: string,
+  ): Promise<Dashboard> {
+    const openToAll = !("path" in address) && token === undefined;
+    if (openToAll) await trustedUsers();
+    const objectionTo = async (incoming: IncomingMessage): Promise<string | undefined> => {
       const rejection = guard(incoming.headers);
       // The controller checks the token, since it knows which files need none.
-      if (rejection?.status === 403) refuse(response, 403, rejection.message);
-      else forward(incoming, response, socketPath);
+      if (rejection?.status === 403) return rejection.message;
+      // It cannot check the user: every request reaches it as ours.
+      return openToAll ? strangersChange(incoming, "lab") : undefined;
+    };
+    const server = createServer((incoming, response) => {
+      void objectionTo(incoming).then((objection) => {
+        if (objection === undefined) forward(incoming, response, socketPath);
+        else refuse(response, 403, objection);
+      });
     });
     const spell = (port?: number): string =>
       "path" in address

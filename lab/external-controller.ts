@@ -1,3 +1,4 @@
+import { ALL } from "node:dns";
 import { once } from "node:events";
 import { connect, type NetConnectOpts } from "node:net";
 import { parseActiveAddress } from "../src/channel/address.js";
@@ -10,7 +11,8 @@ const CONNECT_TIMEOUT_MS = 3_000;
 export function destinationOf(name: string): NetConnectOpts {
   const address = parseActiveAddress(name);
   if (address.scheme === "unix") return { path: address.path };
-  if (address.scheme === "tcp") return { host: address.host, port: address.port };
+  // Node's default hint hides 127.0.0.1 when the machine's other addresses are all IPv6.
+  if (address.scheme === "tcp") return { host: address.host, port: address.port, hints: ALL };
   throw new UserError(`the lab's switches have no keys for ${name}: use tcp: or unix:`);
 }
 

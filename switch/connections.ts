@@ -1,6 +1,13 @@
+import type { Socket } from "node:net";
 import { formatAddress, parseActiveAddress, parsePassiveAddress } from "../src/channel/address.js";
 import type { Channel } from "../src/channel/channel.js";
 import { describeVersion } from "../src/channel/hello.js";
+import {
+  explainDistrust,
+  isService,
+  type Stranger,
+  strangerAt,
+} from "../src/channel/local-users.js";
 import { checkDialable, type Dialer, keepDialing } from "../src/channel/redial.js";
 import { type ChannelOptions, listen, type Listener } from "../src/channel/sockets.js";
 import { requireTls, type TlsCredentials } from "../src/channel/tls.js";
@@ -30,6 +37,22 @@ export function checkAddresses(
   }
 }
 
+/**
+ * Any local user can listen on a controller's port while the controller is down. So the address stays
+ * with the first user who answered there, and with those who are trusted anyway.
+ */
+function sameUser(): (socket: Socket) => Promise<void> {
+  let first: Stranger["uid"] | "trusted" = "unknown";
+  return async (socket) => {
+    const stranger = await strangerAt(socket);
+    if (first === "unknown") first = stranger?.uid ?? "trusted";
+    if (!stranger || stranger.uid === first || (await isService(stranger))) return;
+    throw new UserError(
+      explainDistrust(stranger, "take the place of another user's controller", "switch"),
+    );
+  };
+}
+
 /** The controllers that a switch dials, and the addresses where it listens. */
 export class Connections {
   readonly listeners: Listener[] = [];
@@ -42,7 +65,12 @@ export class Connections {
   constructor(agent: Agent, options: ChannelOptions, standalone?: Standalone) {
     this.#agent = agent;
     const onRefusal = (reason: string): void => agent.counters.refusals.add(reason);
-    this.#options = { ...options, maxUnreadReplyBytes: MAX_UNREAD_REPLY_BYTES, onRefusal };
+    this.#options = {
+      ...options,
+      peerRole: "controller",
+      maxUnreadReplyBytes: MAX_UNREAD_REPLY_BYTES,
+      onRefusal,
+    };
     this.#standalone = standalone;
   }
 
@@ -57,11 +85,11 @@ export class Connections {
       maxConnections: MAX_CONNECTIONS,
       echoTimeoutSeconds,
     };
-    const listener = await listen(address, options, (channel, origin) => {
+    const listener = await listen(address, options, (channel, origin, readOnly) => {
       const { peer } = channel;
       log.debug({ peer }, "accepted a connection");
       const onClose = (reason: string): void => log.debug({ peer, reason }, "connection closed");
-      this.#agent.accept(channel, { origin, onClose });
+      this.#agent.accept(channel, { origin, readOnly, onClose });
     });
     this.listeners.push(listener);
     log.info({ address: listener.address }, "listening");
@@ -80,7 +108,7 @@ export class Connections {
       this.#agent.counters.refusals.add("tooManyControllers");
       throw new UserError(`a switch has at most ${MAX_CONTROLLERS} controllers: remove one`);
     }
-    const dialer = keepDialing(target, this.#options, (channel) =>
+    const dialer = keepDialing(target, { ...this.#options, vet: sameUser() }, (channel) =>
       this.#serve(controller, channel),
     );
     const controller = { target, connected: false, dialer };

@@ -11,6 +11,8 @@ export interface Endpoint {
   readonly spelling: string;
   readonly address: HttpAddress | { path: string };
   readonly guard: Guard;
+  /** Neither a token nor a socket's permissions keeps the machine's other users out. */
+  readonly openToAll: boolean;
 }
 
 /** `true` is the default address. Throws a UserError for a bad address, or a missing token. */
@@ -18,6 +20,7 @@ export function endpointOf(http: string | true, tokenFile: string | undefined): 
   const spelling = http === true ? DEFAULT_ADDRESS : http;
   const socket = /^unix:./.test(spelling) ? parseActiveAddress(spelling) : undefined;
   const address = socket?.scheme === "unix" ? { path: socket.path } : parseHttpAddress(spelling);
-  const guard = createGuard("path" in address ? NEARBY : address, readToken(tokenFile));
-  return { spelling, address, guard };
+  const token = readToken(tokenFile);
+  const guard = createGuard("path" in address ? NEARBY : address, token);
+  return { spelling, address, guard, openToAll: !("path" in address) && token === undefined };
 }

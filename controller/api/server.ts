@@ -3,9 +3,10 @@ import type { AddressInfo } from "node:net";
 import { fastify, type FastifyInstance, type FastifyReply } from "fastify";
 import { formatHostAndPort } from "../../src/channel/address.js";
 import { removeStaleSocket } from "../../src/channel/listen.js";
+import { keepRoomForTrusted, trustedUsers } from "../../src/channel/local-users.js";
 import { listenError } from "../../src/channel/socket-errors.js";
 import { messageOf } from "../../src/errors/user-error.js";
-import type { Guard } from "../../src/http/guard.js";
+import { type Guard, strangersChange } from "../../src/http/guard.js";
 import type { ApiContext } from "./api-context.js";
 import { listDashboardFiles, readDashboardFile } from "./dashboard-files.js";
 import type { Endpoint } from "./endpoint.js";
@@ -34,6 +35,7 @@ export async function serve(endpoint: Endpoint, api: ApiContext): Promise<HttpSe
   const files = await listDashboardFiles();
   const app = createApp(api);
   admitOnly(app, api, guard, files);
+  if (endpoint.openToAll) await holdStrangersToReading(app, api);
   for (const route of routes) {
     app.route({
       method: route.method,
@@ -101,6 +103,17 @@ function createApp(api: ApiContext): FastifyInstance {
     }
   });
   return app;
+}
+
+async function holdStrangersToReading(app: FastifyInstance, api: ApiContext): Promise<void> {
+  await trustedUsers();
+  keepRoomForTrusted(app.server, () => api.refusals.add("tooManyHttpConnections"));
+  app.addHook("onRequest", async ({ raw }) => {
+    const reason = await strangersChange(raw, "controller");
+    if (reason === undefined) return;
+    api.refusals.add("httpFromElsewhere");
+    throw new HttpError(403, reason);
+  });
 }
 
 /** The dashboard's own files need no token: they hold no data, and it is they that ask for it. */

@@ -1,3 +1,4 @@
+import { ALL } from "node:dns";
 import { once } from "node:events";
 import { connect, type Socket } from "node:net";
 import type { Logger } from "../log/logger.js";
@@ -5,13 +6,17 @@ import { UserError } from "../errors/user-error.js";
 import { type Address, parseActiveAddress } from "./address.js";
 import type { Channel } from "./channel.js";
 import { CONNECT_TIMEOUT_MS, HELLO_TIMEOUT_SECONDS } from "./limits.js";
-import { greet, type GreetingOptions } from "./socket-channel.js";
+import { greet, turnAway, type GreetingOptions } from "./socket-channel.js";
 import { describeSocketError } from "./socket-errors.js";
-import { requireTls, type TlsCredentials } from "./tls.js";
+import { misusedCertificate, type PeerRole, requireTls, type TlsCredentials } from "./tls.js";
 
 export interface ChannelOptions extends GreetingOptions {
   log: Logger;
   tls?: TlsCredentials;
+  /** What the other end must be. The default is a switch. A tool counts as a controller. */
+  peerRole?: PeerRole;
+  /** Judges a dialled tcp: peer that has said hello. It refuses the peer by rejecting. */
+  vet?: (socket: Socket) => Promise<void>;
 }
 
 export interface DialOptions extends ChannelOptions {
@@ -32,6 +37,7 @@ export async function dial(target: string, options: DialOptions): Promise<Channe
   if (signal?.aborted) cancel();
   signal?.addEventListener("abort", cancel);
 
+  let channel: Channel | undefined;
   let timer = clock.after(
     connectTimeoutMs,
     giveUp("no answer; check the address and any firewall"),
@@ -45,12 +51,26 @@ export async function dial(target: string, options: DialOptions): Promise<Channe
       timer = clock.after(HELLO_TIMEOUT_SECONDS * 1000, giveUp("the peer does not answer TLS"));
       await once(socket, "secureConnect");
       timer.cancel();
+      const misuse = misusedCertificate(socket, options.peerRole ?? "switch");
+      if (misuse !== undefined) {
+        turnAway(
+          socket.on("error", () => undefined),
+          misuse,
+        );
+        throw new Error(misuse);
+      }
     }
-    return await greet(socket.setNoDelay(), target, options, {
-      dialing: true,
-      onClose: options.onClose,
-    });
+    let vetted = false;
+    const onClose = (reason: string): void => {
+      if (vetted) options.onClose?.(reason);
+    };
+    channel = await greet(socket.setNoDelay(), target, options, { dialing: true, onClose });
+    // The peer's end has no user until it has been accepted, which its hello shows.
+    if (address.scheme === "tcp") await options.vet?.(socket);
+    vetted = true;
+    return channel;
   } catch (error) {
+    channel?.close("refused");
     throw new UserError(`cannot connect to ${target}: ${describeSocketError(error)}`);
   } finally {
     timer.cancel();
@@ -67,7 +87,8 @@ async function openSocket(
   address: Address,
   credentials: TlsCredentials | undefined,
 ): Promise<Socket> {
-  const options = { ...address, allowHalfOpen: true };
+  // Node's default hint hides 127.0.0.1 when the machine's other addresses are all IPv6.
+  const options = { ...address, allowHalfOpen: true, hints: ALL };
   if (address.scheme !== "ssl") return connect(options);
   const tls = await import("node:tls");
   // As in Open vSwitch, the authority's signature is the identity: certificates name no host.

@@ -1,4 +1,5 @@
 /** Version negotiation (OpenFlow 1.3, "Connection Setup"). */
+import { printable } from "../errors/printable.js";
 import { decodeMessage, encodeMessage } from "../openflow/codec.js";
 import { VERSION } from "../openflow/constants.js";
 import { OpenFlowError } from "../openflow/errors.js";
@@ -6,6 +7,8 @@ import { xidOf } from "./inbox.js";
 import { refusal } from "./refusal.js";
 
 const HELLO_TYPE = 0;
+const ERROR_TYPE = 1;
+const ERROR_TEXT = { start: 12, end: 512 };
 const VERSION_10 = 1;
 
 /**
@@ -21,7 +24,18 @@ export function ourHello(versions: readonly number[] = [VERSION], dialing = fals
 
 /** Tells from the first bytes, so that junk need not run to the length that it seems to claim. */
 export function mayBeHello(start: Uint8Array): boolean {
-  return start.length < 2 || start[1] === HELLO_TYPE;
+  return start.length < 2 || start[1] === HELLO_TYPE || start[1] === ERROR_TYPE;
+}
+
+/** What is sent in place of a hello, to a peer that will not be served. */
+export function helloDenied(reason: string): Buffer {
+  return encodeMessage(refusal(new OpenFlowError("HELLO_FAILED.EPERM"), Buffer.from(reason)), 0);
+}
+
+/** The reason, if the peer's first message is such a denial. */
+export function denialIn(message: Buffer): string | undefined {
+  if (message[1] !== ERROR_TYPE) return undefined;
+  return printable(message.toString("utf8", ERROR_TEXT.start, ERROR_TEXT.end));
 }
 
 /** The version to speak with the sender of this hello, if there is one. */

@@ -8,9 +8,16 @@ import type { Channel } from "./channel.js";
 import type { ConnectionRefusal } from "./connection.js";
 import type { ChannelOptions } from "./dial.js";
 import { HELLO_TIMEOUT_SECONDS, MAX_CONNECTIONS } from "./limits.js";
-import { greet, VersionMismatch } from "./socket-channel.js";
+import {
+  explainDistrust,
+  isService,
+  keepRoomForTrusted,
+  strangerAt,
+  trustedUsers,
+} from "./local-users.js";
+import { greet, HelloFailure, turnAway } from "./socket-channel.js";
 import { describeSocketError, listenError } from "./socket-errors.js";
-import { requireTls } from "./tls.js";
+import { misusedCertificate, requireTls } from "./tls.js";
 
 export interface ListenOptions extends ChannelOptions {
   maxConnections?: number;
@@ -19,10 +26,13 @@ export interface ListenOptions extends ChannelOptions {
 /** How near a peer is. Only "unix" has passed a check of file permissions. */
 export type Origin = "unix" | "loopback" | "network";
 
+/** `readOnly` says why the peer may only read, if it is another user of this machine. */
+export type OnChannel = (channel: Channel, origin: Origin, readOnly?: string) => void;
+
 export interface Listener {
   /** The address to dial, with the real port when port 0 was asked for. */
   readonly address: string;
-  /** Connections turned away: past the limit, or without a proper hello or certificate. */
+  /** Connections turned away: past the limit, or without a proper hello, user or certificate. */
   readonly refused: number;
   /** Stops listening, and closes every channel that it accepted. */
   close(): Promise<void>;
@@ -32,9 +42,10 @@ export interface Listener {
 export async function listen(
   spelling: string,
   options: ListenOptions,
-  onChannel: (channel: Channel, origin: Origin) => void,
+  onChannel: OnChannel,
 ): Promise<Listener> {
   const address = parsePassiveAddress(spelling);
+  if (address.scheme === "tcp") await trustedUsers();
   const server = await createServerFor(spelling, address, options);
   const listener = new SocketListener(server, address, options, onChannel);
   try {
@@ -60,7 +71,7 @@ class SocketListener implements Listener {
     server: Server,
     address: Address,
     options: ListenOptions,
-    readonly onChannel: (channel: Channel, origin: Origin) => void,
+    readonly onChannel: OnChannel,
   ) {
     this.#server = server;
     this.#address = address;
@@ -76,6 +87,15 @@ class SocketListener implements Listener {
     server.on(address.scheme === "ssl" ? "secureConnection" : "connection", (socket: Socket) => {
       void this.#accept(socket);
     });
+    if (address.scheme === "tcp" && options.peerRole === "controller") {
+      keepRoomForTrusted(server, () => {
+        this.#refuse(
+          "warn",
+          "other users may hold only half of the connections",
+          "tooManyConnections",
+        );
+      });
+    }
     server.on("drop", () => {
       this.#refuse("warn", `over ${server.maxConnections} connections`, "tooManyConnections");
     });
@@ -101,18 +121,47 @@ class SocketListener implements Listener {
 
   async #accept(socket: Socket): Promise<void> {
     const { peer, origin } = this.#identify(socket);
+    // Our hello waits for this, so a peer that waits for our hello is still there to be identified.
+    const { denied, readOnly } = await this.#judge(socket.on("error", () => undefined));
+    if (socket.destroyed || socket.readableEnded) {
+      socket.destroy();
+      this.#refuse("debug", `${peer}: the peer closed the connection without a hello`);
+      return;
+    }
+    if (denied !== undefined) {
+      turnAway(socket, denied);
+      this.#refuse("warn", `${peer}: ${denied}`);
+      return;
+    }
     let channel: Channel;
     try {
       const onClose = (): unknown => this.#channels.delete(channel);
       channel = await greet(socket, peer, this.#options, { dialing: false, onClose });
     } catch (error) {
       // Probes of the port, such as Mininet's, are not worth a warning.
-      const level = error instanceof VersionMismatch ? "warn" : "debug";
+      const level = error instanceof HelloFailure ? "warn" : "debug";
       this.#refuse(level, `${peer}: ${describeSocketError(error)}`);
       return;
     }
     this.#channels.add(channel);
-    this.onChannel(channel, origin);
+    this.onChannel(channel, origin, readOnly);
+  }
+
+  /** A Unix socket has its permissions, and TLS its certificates. Plain TCP has only the user. */
+  async #judge(socket: Socket): Promise<{ denied?: string; readOnly?: string }> {
+    const { scheme } = this.#address;
+    const { peerRole = "switch" } = this.#options;
+    if (scheme === "ssl") return { denied: misusedCertificate(socket, peerRole) };
+    const stranger = scheme === "tcp" ? await strangerAt(socket) : undefined;
+    if (!stranger) return {};
+    if (peerRole === "controller") {
+      return {
+        readOnly: explainDistrust(stranger, "change this switch or see its traffic", "switch"),
+      };
+    }
+    // A switch cannot be held to reading: whatever it reports changes the network.
+    if (await isService(stranger)) return {};
+    return { denied: explainDistrust(stranger, "connect a switch", "controller") };
   }
 
   #identify(socket: Socket): { peer: string; origin: Origin } {

@@ -2,7 +2,15 @@ import type { Socket } from "node:net";
 import type { Clock } from "../time/clock.js";
 import type { Channel } from "./channel.js";
 import { Connection, type ConnectionOptions, type Transport } from "./connection.js";
-import { commonVersion, describeMismatch, helloFailed, mayBeHello, ourHello } from "./hello.js";
+import {
+  commonVersion,
+  denialIn,
+  describeMismatch,
+  helloDenied,
+  helloFailed,
+  mayBeHello,
+  ourHello,
+} from "./hello.js";
 import { Inbox } from "./inbox.js";
 import { ECHO_TIMEOUT_SECONDS, HELLO_TIMEOUT_SECONDS, LINGER_MS } from "./limits.js";
 import { describeSocketError } from "./socket-errors.js";
@@ -13,8 +21,8 @@ export interface GreetingOptions extends ConnectionOptions {
   formats?: readonly WireFormat[];
 }
 
-/** A peer that speaks OpenFlow, but another version. */
-export class VersionMismatch extends Error {}
+/** A peer that speaks OpenFlow, but another version or not to us. */
+export class HelloFailure extends Error {}
 
 /** Exchanges hellos on a socket. If that fails, it closes the socket and rejects. */
 export async function greet(
@@ -66,6 +74,12 @@ export async function greet(
   return connection;
 }
 
+/** Tells a peer why it is not served, and closes the socket. */
+export function turnAway(socket: Socket, reason: string): void {
+  socket.write(helloDenied(reason));
+  hangUp(socket);
+}
+
 /** Takes the peer's hello, and leaves the socket paused with whatever followed it in `inbox`. */
 function agreeOnVersion(
   socket: Socket,
@@ -100,9 +114,11 @@ function agreeOnVersion(
       else if (hello) judge(hello);
     }
     function judge(hello: Buffer): void {
+      const denial = denialIn(hello);
+      if (denial !== undefined) return settle(new HelloFailure(`the peer refuses us: ${denial}`));
       const version = commonVersion(hello, versions);
       if (version === undefined) socket.write(helloFailed(hello, versions));
-      settle(version ?? new VersionMismatch(describeMismatch(hello, versions)));
+      settle(version ?? new HelloFailure(describeMismatch(hello, versions)));
     }
     socket.on("data", read).on("end", leave).on("close", leave).on("error", settle);
   });

@@ -1,4 +1,6 @@
 import { readFile } from "node:fs/promises";
+import type { Socket } from "node:net";
+import type { TLSSocket } from "node:tls";
 import { codeOf, messageOf, UserError } from "../errors/user-error.js";
 
 /** Paths of PEM files, named as Open vSwitch's flags are. */
@@ -14,6 +16,8 @@ export interface TlsCredentials {
   cert: Buffer;
   ca: Buffer;
 }
+
+export type PeerRole = "switch" | "controller";
 
 const ALL_THREE = "--private-key, --certificate and --ca-cert";
 
@@ -37,6 +41,22 @@ export async function loadTls(files: TlsFiles): Promise<TlsCredentials | undefin
 export function requireTls(address: string, tls: TlsCredentials | undefined): TlsCredentials {
   if (!tls) throw new UserError(`${address} uses TLS: give ${ALL_THREE}`);
   return tls;
+}
+
+/**
+ * Why the peer's certificate cannot serve as `role`, if it cannot. The mark is in the subject, since
+ * the extended key usage only says who dials, and either role may.
+ */
+export function misusedCertificate(
+  socket: Socket & Partial<Pick<TLSSocket, "getPeerX509Certificate">>,
+  role: PeerRole,
+): string | undefined {
+  const subject = socket.getPeerX509Certificate?.()?.subject ?? "";
+  const isMarked = (mark: PeerRole): boolean =>
+    new RegExp(`(^| \\+ )OU=${mark}($| \\+ )`, "im").test(subject);
+  const other = role === "switch" ? "controller" : "switch";
+  if (isMarked(role) || !isMarked(other)) return undefined;
+  return `a certificate marked OU=${other} cannot serve as a ${role}'s: give the ${role} one with OU=${role}`;
 }
 
 async function readPem<Parsed>(

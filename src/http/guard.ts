@@ -1,7 +1,9 @@
-/** Keeps other machines, and other sites' pages in the user's browser, away from our servers. */
+/** Keeps other machines, other users, and other sites' pages in a browser away from our servers. */
 import { createHash, timingSafeEqual } from "node:crypto";
-import type { IncomingHttpHeaders } from "node:http";
+import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
 import { isLoopback } from "../channel/address.js";
+import { explainDistrust, strangerAt } from "../channel/local-users.js";
+import { memoize } from "../collections/memoize.js";
 import { readTextFile } from "../files/text.js";
 import { UserError } from "../errors/user-error.js";
 import type { HttpAddress } from "./address.js";
@@ -45,6 +47,21 @@ export function createGuard({ host }: HttpAddress, token: string | undefined): G
     }
     return undefined;
   };
+}
+
+const strangerOn = memoize(strangerAt);
+
+/**
+ * Why a request may not go on, if it is a change from another user of this machine. It is for a TCP
+ * server that has no token: a token, or a Unix socket's permissions, says who may.
+ */
+export async function strangersChange(
+  { method, socket }: IncomingMessage,
+  program: string,
+): Promise<string | undefined> {
+  if (method === "GET" || method === "HEAD") return undefined;
+  const stranger = await strangerOn(socket);
+  return stranger && explainDistrust(stranger, "change the network", program);
 }
 
 function namesLoopback(host = ""): boolean {

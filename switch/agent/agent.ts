@@ -32,6 +32,8 @@ export interface AgentOptions {
 export interface AcceptOptions {
   /** Decides which management requests the peer may make. The default trusts it least. */
   origin?: Origin;
+  /** Why the peer may neither change the switch nor see its traffic, if so. */
+  readOnly?: string;
   onClose?: (reason: string) => void;
 }
 
@@ -79,11 +81,17 @@ export class Agent {
     return this.#options.backend.stop();
   }
 
-  accept(channel: Channel, { origin = "network", onClose }: AcceptOptions = {}): void {
+  accept(channel: Channel, { origin = "network", readOnly, onClose }: AcceptOptions = {}): void {
     const { backend, clock, log } = this.#options;
     const protocol = Object.values(PROTOCOLS).find(({ version }) => version === channel.version);
     const context = { backend, buffers: this.#buffers, clock, log, peer: channel.peer };
-    const session = new Session(channel, origin, this.#host, protocol?.translate?.(context));
+    const session = new Session(
+      channel,
+      origin,
+      readOnly,
+      this.#host,
+      protocol?.translate?.(context),
+    );
     this.#sessions.add(session);
     if (session.translation) this.#updateMissRule();
     session.cleanups.push((reason) => {
@@ -97,7 +105,7 @@ export class Agent {
   /** While a translated connection is open, a frame that matches no flow goes to it. */
   #updateMissRule(): void {
     const { backend, log } = this.#options;
-    const on = [...this.#sessions].some(({ translation }) => translation);
+    const on = [...this.#sessions].some((it) => it.translation && it.readOnly === undefined);
     if (backend.setMissToController) backend.setMissToController(on);
     else if (on) log.warn({}, "this backend drops table misses: an OpenFlow 1.0 peer gets none");
   }

@@ -39,14 +39,7 @@ interface Context {
   xid: number;
 }
 
-const OPEN_TO_SLAVES: readonly CallName[] = [
-  "trace",
-  "drops",
-  "controllers",
-  "queues",
-  "bfd",
-  "cache",
-];
+const READS: readonly CallName[] = ["trace", "drops", "controllers", "queues", "bfd", "cache"];
 /** A capture shows no more than packet-ins could. */
 const OPEN_TO_NETWORK: readonly CallName[] = [
   "trace",
@@ -79,12 +72,13 @@ export function manage(body: ExperimenterData, context: Context): Awaitable<Answ
 }
 
 /**
- * A controller rules the packets, not the machine. Any local user can reach a loopback port, so
- * whatever names a file is left to those whom a Unix socket's permissions let in.
+ * A controller rules the packets, not the machine. A tunnel or a proxy can bring anyone to a loopback
+ * port, so whatever names a file is left to those whom a Unix socket's permissions let in.
  */
-function authorize(call: Call, { role, origin }: Session): void {
-  if (role === "slave" && !OPEN_TO_SLAVES.includes(call.name)) {
-    throw new OpenFlowError("BAD_REQUEST.IS_SLAVE");
+function authorize(call: Call, { role, origin, readOnly }: Session): void {
+  if (!READS.includes(call.name)) {
+    if (readOnly !== undefined) throw new UserError(readOnly);
+    if (role === "slave") throw new OpenFlowError("BAD_REQUEST.IS_SLAVE");
   }
   if (origin === "network" && !OPEN_TO_NETWORK.includes(call.name)) {
     throw new UserError(

@@ -7,9 +7,10 @@ import { OpenFlowError } from "../../src/openflow/errors.js";
 import type { Message, MultipartReply, Role } from "../../src/openflow/messages.js";
 import type { Awaitable } from "../backend.js";
 import type { Answer } from "./answer.js";
-import { DEFAULT_MASKS } from "./async-filter.js";
+import { type AsyncMasks, DEFAULT_MASKS } from "./async-filter.js";
 import { isOpenFlowError } from "./backend-errors.js";
 import type { AgentCounters } from "./counters.js";
+import { onlyReads, READ_ONLY_MASKS } from "./read-only.js";
 import { Reassembly } from "./reassembly.js";
 import type { Translation } from "./translation.js";
 
@@ -25,7 +26,7 @@ export interface SessionHost {
 /** One connection. It serves requests strictly in turn, which is all that a barrier needs. */
 export class Session implements ChannelListener {
   role: Role = "equal";
-  masks = DEFAULT_MASKS;
+  masks: AsyncMasks;
   captures = 0;
   /** Each is called when the connection closes. */
   readonly cleanups: ((reason: string) => void)[] = [];
@@ -37,10 +38,13 @@ export class Session implements ChannelListener {
   constructor(
     readonly channel: Channel,
     readonly origin: Origin,
+    /** Why the peer may only read, if so. */
+    readonly readOnly: string | undefined,
     host: SessionHost,
     readonly translation?: Translation,
   ) {
     this.#host = host;
+    this.masks = readOnly === undefined ? DEFAULT_MASKS : READ_ONLY_MASKS;
   }
 
   message(message: Message, xid: number, bytes: Uint8Array): void {
@@ -76,6 +80,10 @@ export class Session implements ChannelListener {
   }
 
   #serve(request: Message, xid: number): Awaitable<Answer> {
+    // Ahead of the translation, which serves some requests straight from the backend.
+    if (this.readOnly !== undefined && !onlyReads(request)) {
+      throw new OpenFlowError("BAD_REQUEST.EPERM", this.readOnly);
+    }
     if (!this.translation) return this.#host.serve(this, request, xid);
     return this.translation.serve(request, (translated) => this.#host.serve(this, translated, xid));
   }
