@@ -45,7 +45,7 @@ export class Clustered implements HaMode {
     const { clock, log } = options;
     this.#etcd = new EtcdClient(address, tls);
     this.#election = new LeaderElection(this.#etcd, clock);
-    this.#store = new EtcdStore(this.#etcd, clock, log);
+    this.#store = new EtcdStore(this.#etcd, clock);
     this.#roles = new RoleNegotiation(log);
     this.#schedule(0);
   }

@@ -2,7 +2,6 @@ import { UserError } from "../../src/errors/user-error.js";
 
 export interface EtcdAddress {
   endpoints: string[];
-  secure: boolean;
   /** Every key of ours begins with this. */
   prefix: string;
 }
@@ -19,7 +18,6 @@ export function parseEtcdAddress(spellings: readonly string[]): EtcdAddress {
     endpoints: urls.map(({ protocol, hostname, port }) => {
       return `${protocol}//${hostname}:${port || (protocol === "https:" ? 443 : 80)}`;
     }),
-    secure: urls[0].protocol === "https:",
     prefix: `banyan/${encodeURIComponent(name || "default")}/`,
   };
 }

@@ -2,12 +2,12 @@
  * The few calls of etcd's v3 API that we use. They go over gRPC, because etcd's HTTP gateway refuses
  * a client certificate's name once authentication is on, and can be turned off.
  */
-import { Client, credentials, Metadata, status, type ServiceError } from "@grpc/grpc-js";
+import { Metadata, status, type ServiceError } from "@grpc/grpc-js";
 import protobuf from "protobufjs";
 import type { TlsCredentials } from "../../src/channel/tls.js";
 import { UserError } from "../../src/errors/user-error.js";
-import { MAX_SNAPSHOT_BYTES } from "../limits.js";
 import type { EtcdAddress } from "./etcd-address.js";
+import { EtcdMember } from "./etcd-member.js";
 
 const CALL_TIMEOUT_MS = 1_500;
 
@@ -60,25 +60,15 @@ export type Write =
 
 /** A member may hang without closing its connections, so no call relies on any one of them. */
 export class EtcdClient {
-  readonly #members: Client[];
-  readonly #prefix: string;
+  readonly #members: EtcdMember[];
+  readonly prefix: string;
   /** The one that was first to answer last time. */
-  #quickest: Client;
+  #quickest: EtcdMember;
 
-  constructor({ endpoints, secure, prefix }: EtcdAddress, tls: TlsCredentials | undefined) {
-    const security = secure
-      ? credentials.createSsl(tls?.ca, tls?.key, tls?.cert)
-      : credentials.createInsecure();
-    const options = {
-      "grpc.enable_http_proxy": 0,
-      "grpc.max_reconnect_backoff_ms": 1_000,
-      "grpc.max_receive_message_length": MAX_SNAPSHOT_BYTES,
-    };
-    this.#members = endpoints.map(
-      (url) => new Client(url.replace(/^\w+:\/\//, ""), security, options),
-    );
+  constructor({ endpoints, prefix }: EtcdAddress, tls: TlsCredentials | undefined) {
+    this.#members = endpoints.map((url) => new EtcdMember(url, tls));
     this.#quickest = this.#members[0];
-    this.#prefix = prefix;
+    this.prefix = prefix;
   }
 
   /** The keys from `first` up to but not including `end`, in order. */
@@ -88,7 +78,7 @@ export class EtcdClient {
       "KV/Range",
       request,
     );
-    return kvs.map((entry) => ({ ...entry, key: entry.key.toString().slice(this.#prefix.length) }));
+    return kvs.map((entry) => ({ ...entry, key: entry.key.toString().slice(this.prefix.length) }));
   }
 
   /** Makes the writes if every test holds. It is sent once, so read first, to find a live member. */
@@ -141,7 +131,7 @@ export class EtcdClient {
   }
 
   #key(name: string): Buffer {
-    return Buffer.from(this.#prefix + name);
+    return Buffer.from(this.prefix + name);
   }
 
   async #askAll<Reply>(method: keyof typeof METHODS, request: object): Promise<Reply> {
@@ -158,21 +148,24 @@ export class EtcdClient {
 }
 
 function call<Reply>(
-  member: Client,
+  member: EtcdMember,
   method: keyof typeof METHODS,
   request: object,
 ): Promise<Reply> {
   const [sent, received] = METHODS[method].map((name) => MESSAGES.lookupType(name));
   return new Promise((resolve, reject) => {
-    member.makeUnaryRequest(
+    member.client.makeUnaryRequest(
       `/etcdserverpb.${method}`,
       () => Buffer.from(sent.encode(sent.fromObject(request)).finish()),
       (bytes) => received.toObject(received.decode(bytes), { longs: String, defaults: true }),
       request,
       new Metadata(),
       { deadline: Date.now() + CALL_TIMEOUT_MS },
-      (error, reply) =>
-        error ? reject(new UserError(error.details, { cause: error })) : resolve(reply as Reply),
+      (error, reply) => {
+        if (!error) return resolve(reply as Reply);
+        if (error.code === status.DEADLINE_EXCEEDED) void member.redialAfterSilence();
+        reject(new UserError(error.details, { cause: error }));
+      },
     );
   });
 }

@@ -7,7 +7,6 @@
 import { promisify } from "node:util";
 import { gunzipSync, gzip } from "node:zlib";
 import { UserError } from "../../src/errors/user-error.js";
-import type { Logger } from "../../src/log/logger.js";
 import type { Clock } from "../../src/time/clock.js";
 import { TokenBucket } from "../../src/time/token-bucket.js";
 import { MAX_SNAPSHOT_BYTES } from "../limits.js";
@@ -41,7 +40,6 @@ export class EtcdStore {
   constructor(
     private readonly etcd: EtcdClient,
     private readonly clock: Clock,
-    private readonly log: Logger,
   ) {
     const { bytesPerSecond, burst } = WRITE_BUDGET;
     this.#budget = new TokenBucket(bytesPerSecond / 1000, burst, clock.now());
@@ -61,13 +59,10 @@ export class EtcdStore {
       return { state, unchanged };
     } catch (error) {
       if (!(error instanceof DamagedSnapshot)) throw error;
-      const movedTo = `${SNAPSHOT}.damaged`;
-      await this.etcd.transact([], [{ key: movedTo, value: stored.value }]);
-      this.log.warn(
-        { reason: error.message, movedTo },
-        "the snapshot is damaged; starting without it",
+      const discard = `etcdctl del --prefix ${this.etcd.prefix}${SNAPSHOT}`;
+      throw new UserError(
+        `the snapshot in etcd is damaged (${error.message}): restore etcd from a backup, or run "${discard}" to start without it`,
       );
-      return { unchanged };
     }
   }
 

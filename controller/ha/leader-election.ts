@@ -4,9 +4,9 @@
  *   election/leader      who leads. It is tied to that controller's lease, and goes with it.
  *   election/generation  the OpenFlow generation id of the latest leader.
  */
-import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
 import type { Clock, Timer } from "../../src/time/clock.js";
+import { randomHex } from "../../src/time/random.js";
 import type { EtcdClient, Test } from "./etcd-client.js";
 
 const LEADER = "election/leader";
@@ -29,7 +29,7 @@ export interface Poll {
 export const isLatest = (generation: bigint): Test => ({ key: GENERATION, value: `${generation}` });
 
 export class LeaderElection {
-  readonly name = `${hostname()}/${process.pid}/${randomUUID().slice(0, 8)}`;
+  readonly name: string;
   readonly #renewals: Timer;
   #lease: string | undefined;
 
@@ -37,6 +37,7 @@ export class LeaderElection {
     private readonly etcd: EtcdClient,
     clock: Clock,
   ) {
+    this.name = `${hostname()}/${process.pid}/${randomHex(clock, 4)}`;
     // On a timer of its own, so that no slow call can delay it. The polls report any failure.
     this.#renewals = clock.every(RENEWAL_MS, () => {
       if (this.#lease !== undefined) etcd.renewLease(this.#lease).catch(() => undefined);

@@ -6,7 +6,6 @@ import { setImmediate } from "node:timers/promises";
 import { EtcdStore } from "../../controller/ha/etcd-store.js";
 import { Network } from "../../lab/network/network.js";
 import { Service } from "../../lab/service.js";
-import { silentLogger } from "../../src/log/logger.js";
 import { BANYAN, PROJECT_ROOT, runProgram } from "../support/cli.js";
 import { FakeClock } from "../support/fake-clock.js";
 import { describeWith } from "../support/requirements.js";
@@ -131,7 +130,7 @@ test("writes to etcd keep to a budget that cannot fill it between compactions", 
     range: async () => [],
     transact: async (_tests, [{ value }]) => ((written += value.length), true),
   };
-  const store = new EtcdStore(etcd, clock, silentLogger).storeFor(1n, {});
+  const store = new EtcdStore(etcd, clock).storeFor(1n, {});
   const noise = randomBytes(750_000).toString("base64");
   let done = false;
   void (async () => {

@@ -15,7 +15,6 @@ const PACE = { rate: 200, size: 200 };
 test("an etcd URL's path names the network", () => {
   expect(parseEtcdAddress(["http://a:1/campus,http://b:2/campus/"])).toEqual({
     endpoints: ["http://a:1", "http://b:2"],
-    secure: false,
     prefix: "banyan/campus/",
   });
 });

@@ -13,8 +13,8 @@ export function certificateAuthority(folder: string, authority: string) {
     return { privateKey, certificate };
   };
   const root = create(authority);
-  return (name: string) => ({
-    ...create(name, "-CA", root.certificate, "-CAkey", root.privateKey),
+  return (name: string, ...extensions: string[]) => ({
+    ...create(name, "-CA", root.certificate, "-CAkey", root.privateKey, ...extensions),
     caCert: root.certificate,
   });
 }
