@@ -3,6 +3,7 @@ import { useEffect, useRef, useState } from "preact/hooks";
 import type { FlowInfo, Page, TableInfo, TreeInfo } from "../../api/schemas.js";
 import { HISTORY_MS, type Live } from "../feed.js";
 import { useResource } from "../hooks.js";
+import { rateBetween } from "../stream-rate.js";
 import { RateChart, type Series } from "./chart.js";
 
 /** Over less time than this, a rate would be mostly chance. */
@@ -69,16 +70,4 @@ function useRates(tree: TreeInfo, dpid: string | undefined, { load }: Live): Ser
     state.current = { path, at: time, flows: data.items, points: [...kept, { time, value }] };
   }
   return state.current.points;
-}
-
-/** A reroute replaces flows, which may then count from zero. Their ages are the best clock. */
-function rateBetween(before: FlowInfo[], now: FlowInfo[], waitedMs: number): number {
-  let [bytes, aged] = [0, 0];
-  for (const flow of now) {
-    const old = before.find((it) => it.priority === flow.priority && it.match === flow.match);
-    const growth = (flow.bytes ?? 0) - (old?.bytes ?? 0);
-    bytes += growth < 0 ? (flow.bytes ?? 0) : growth;
-    if (old) aged = Math.max(aged, flow.milliseconds - old.milliseconds);
-  }
-  return (8_000 * bytes) / (aged > SHORTEST_STEP_MS ? aged : waitedMs);
 }
