@@ -3,7 +3,9 @@ import { describeWith, testWith } from "../support/requirements.js";
 import { inSandbox } from "./sandbox.js";
 
 const SCRIPTS = "test/mininet/scripts";
-const LEFT = `echo "left: [$(ls /run/openvswitch; ls -d /tmp/banyan-* 2>&-; ls /proc/sys/net/ipv4/conf | grep '^s')]"`;
+/** The project itself may lie in a folder of that name. */
+const TEMPORARY = `ls -d /tmp/banyan-* 2>&- | grep -vxF "$(pwd | cut -d/ -f1-3)"`;
+const LEFT = `echo "left: [$(ls /run/openvswitch; ${TEMPORARY}; ls /proc/sys/net/ipv4/conf | grep '^s')]"`;
 /** Leaves the machine's Open vSwitch commands out of reach, as if it were not installed. */
 const WITHOUT_OVS = `
   mkdir /tmp/bin
