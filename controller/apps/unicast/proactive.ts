@@ -40,7 +40,6 @@ export class ProactiveRouting {
       // A flood could not reach the host either, and would double frames as the routes return.
       flow("all", Table.route, Priority.miss, {}, {}),
     ]);
-    on("nodeConnected", (node, _found, isNew) => isNew && this.#add(node));
     on("topologyChanged", ({ removedNodes }) => {
       for (const node of removedNodes) this.#remove(node);
       rules.compute(this.#reroute);
@@ -49,15 +48,19 @@ export class ProactiveRouting {
     on("hostRemoved", (host) => rules.delete(hostKey(host.mac, host.vlan)));
   }
 
-  #add(node: Node): void {
+  #destinationOf(node: Node): Destination {
+    const known = this.#destinations.get(node);
+    if (known) return known;
     const label = this.#labels.take(String(node.dpid));
     const metadata = Meta.destination(label);
     const towards = { metadata, goto: Table.route };
-    this.#destinations.set(node, { label, match: { metadata }, towards, rules: [], nextHops: [] });
+    const destination = { label, match: { metadata }, towards, rules: [], nextHops: [] };
+    this.#destinations.set(node, destination);
+    return destination;
   }
 
   #remove(node: Node): void {
-    const { label, rules, nextHops } = this.#destinations.get(node) as Destination;
+    const { label, rules, nextHops } = this.#destinationOf(node);
     for (const nextHop of nextHops) nextHop?.release();
     for (let first = 0; first < rules.length; first += BLOCK)
       this.context.rules.delete(`route/${label}/${first}`);
@@ -68,7 +71,7 @@ export class ProactiveRouting {
   #hostRules(host: Host): FlowRule[] {
     const { pipeline } = this.context;
     const { mac, vlan, port } = host;
-    const { towards } = this.#destinations.get(port.node) as Destination;
+    const { towards } = this.#destinationOf(port.node);
     const match = merged(pipeline.inVlan(vlan), { ethDst: mac });
     const deliver = pipeline.sendTo(host);
     return [
@@ -80,7 +83,8 @@ export class ProactiveRouting {
   readonly #reroute = (): Job => this.#updateAll();
 
   *#updateAll(): Job {
-    for (const [root, destination] of this.#destinations) {
+    for (const root of this.context.network.nodes.values()) {
+      const destination = this.#destinationOf(root);
       const paths = this.context.network.pathsFrom(root);
       if (paths !== destination.paths) {
         this.#update(destination, paths);
