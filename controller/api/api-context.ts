@@ -3,6 +3,7 @@ import type { Logger } from "../../src/log/logger.js";
 import type { Clock } from "../../src/time/clock.js";
 import type { Fabric } from "../fabric/preset.js";
 import type { Instance } from "../instance.js";
+import { Answers } from "./answers.js";
 import type { EventLog } from "./event-log.js";
 import { EventStreams } from "./event-stream.js";
 import { HistorySearch } from "./history.js";
@@ -19,6 +20,7 @@ export class ApiContext {
   readonly log: Logger;
   /** What the HTTP server itself refused or dropped, by reason. */
   readonly refusals = new Counters(HTTP_REFUSAL_REASONS);
+  readonly answers: Answers;
   readonly reader: SwitchReader;
   readonly load: LoadMonitor;
   readonly streams: EventStreams;
@@ -32,6 +34,7 @@ export class ApiContext {
   ) {
     this.clock = sources.clock;
     this.log = sources.log;
+    this.answers = new Answers(this.clock, this.refusals);
     this.reader = new SwitchReader(this.clock, this.refusals);
     this.load = new LoadMonitor(
       () => eventLog.instance()?.runtime.connections.switches.values() ?? [],

@@ -7,44 +7,50 @@ export type Lazy<Value> = Value extends readonly (infer Item)[]
     ? { [Key in keyof Value]: Lazy<Value[Key]> }
     : Value;
 
-const PIECE_LENGTH = 64 * 1024;
+/** A value that takes long to work out, and so is worked out only as it is written. */
+export class Deferred<Value> {
+  constructor(readonly job: () => Job<Value>) {}
+}
 
-export function isLazyList(value: unknown): value is Iterable<unknown> {
-  return Object.prototype.toString.call(value) === "[object Generator]";
+const PIECE_LENGTH = 64 * 1024;
+/** An array of more objects than this is written one by one. */
+const SHORT_ARRAY = 32;
+
+function isLong(value: unknown): value is Iterable<unknown> {
+  if (Array.isArray(value)) return value.length > SHORT_ARRAY && typeof value[0] === "object";
+  return typeof value === "object" && value !== null && Symbol.iterator in value;
 }
 
 /** Yields after each item, so that a list of 100,000 does not stall the controller. */
-export function* encodeLazily(list: Iterable<unknown>): Job<Buffer> {
+export function* encodeLazily(json: unknown): Job<Buffer[]> {
   const pieces: Buffer[] = [];
   let piece = "";
-  for (const text of textsOf(list)) {
-    piece += text;
-    if (piece.length >= PIECE_LENGTH) {
-      pieces.push(Buffer.from(piece));
-      piece = "";
+  function* write(value: unknown): Job {
+    if (value instanceof Deferred) yield* write(yield* value.job());
+    else if (isLong(value)) {
+      let count = 0;
+      piece += "[";
+      for (const item of value) {
+        if (count++ > 0) piece += ",";
+        yield* write(item);
+        if (piece.length >= PIECE_LENGTH) {
+          pieces.push(Buffer.from(piece));
+          piece = "";
+        }
+        yield;
+      }
+      piece += "]";
+    } else if (typeof value === "object" && value && Object.values(value).some(isLong)) {
+      const entries = Object.entries(value).filter(([, item]) => item !== undefined);
+      for (const [n, [key, item]] of entries.entries()) {
+        piece += `${n === 0 ? "{" : ","}${JSON.stringify(key)}:`;
+        yield* write(item);
+      }
+      piece += "}";
+    } else {
+      piece += JSON.stringify(value);
     }
-    yield;
   }
-  return Buffer.concat([...pieces, Buffer.from(piece)]);
-}
-
-function* textsOf(value: unknown): Iterable<string> {
-  if (isLazyList(value)) {
-    let count = 0;
-    yield "[";
-    for (const item of value) {
-      if (count++ > 0) yield ",";
-      yield* textsOf(item);
-    }
-    yield "]";
-  } else if (typeof value === "object" && value && Object.values(value).some(isLazyList)) {
-    const entries = Object.entries(value).filter(([, item]) => item !== undefined);
-    for (const [n, [key, item]] of entries.entries()) {
-      yield `${n === 0 ? "{" : ","}${JSON.stringify(key)}:`;
-      yield* textsOf(item);
-    }
-    yield "}";
-  } else {
-    yield JSON.stringify(value);
-  }
+  yield* write(json);
+  return [...pieces, Buffer.from(piece)];
 }

@@ -4,9 +4,10 @@ import { z } from "zod";
 import { didYouMean } from "../../src/errors/suggest.js";
 import { UserError } from "../../src/errors/user-error.js";
 import { likeliestCauses } from "../../src/files/document.js";
-import { runInSlices } from "../../src/time/slices.js";
+import { stringifyJson } from "../../src/files/tagged-json.js";
 import type { ApiContext } from "./api-context.js";
-import { encodeLazily, isLazyList, type Lazy } from "./lazy-json.js";
+import type { Deferred, Lazy } from "./lazy-json.js";
+import { CLIENT_TIMEOUT_MS } from "./limits.js";
 
 type Shape = z.core.$ZodShape;
 type Values<Part extends Shape> = { [Key in keyof Part]: z.output<Part[Key]> };
@@ -27,7 +28,7 @@ interface Declaration<Path extends Shape, Query extends Shape, Body extends Shap
     api: ApiContext,
     input: Values<Path> & Values<Query> & Values<Body>,
     reply: FastifyReply,
-  ): NoInfer<Result | Lazy<Result> | Promise<Result>>;
+  ): NoInfer<Result | Lazy<Result> | Promise<Result | Lazy<Result> | Deferred<Lazy<Result>>>>;
 }
 
 export interface Route extends Omit<Declaration<Shape, Shape, Shape, unknown>, "handle"> {
@@ -37,7 +38,7 @@ export interface Route extends Omit<Declaration<Shape, Shape, Shape, unknown>, "
 export function route<Path extends Shape, Query extends Shape, Body extends Shape, Result>(
   declaration: Declaration<Path, Query, Body, Result>,
 ): Route {
-  const { params, query, body } = declaration;
+  const { name, params, query, body, returns } = declaration;
   const parts = [
     ["params", "the path", z.strictObject(params ?? {})],
     ["query", "the query", z.strictObject(query ?? {})],
@@ -50,10 +51,17 @@ export function route<Path extends Shape, Query extends Shape, Body extends Shap
       for (const [part, subject, schema] of parts) {
         Object.assign(input, checked(request[part] ?? {}, schema, subject));
       }
-      const result: unknown = await Promise.resolve(declaration.handle(api, input, reply));
-      if (!isLazyList(result)) return result;
-      const json = await runInSlices(api.clock, encodeLazily(result));
-      return reply.type("application/json; charset=utf-8").send(json);
+      // A client that waits for us is not idle, however long that takes.
+      reply.raw.setTimeout(0);
+      try {
+        const result: unknown = await Promise.resolve(declaration.handle(api, input, reply));
+        if (typeof returns === "string") return result;
+        const json = await api.answers.json(reply, stringifyJson([name, input]), result);
+        void reply.type("application/json; charset=utf-8");
+        return json;
+      } finally {
+        reply.raw.setTimeout(CLIENT_TIMEOUT_MS);
+      }
     },
   };
 }

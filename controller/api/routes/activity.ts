@@ -8,7 +8,6 @@ import { formatMac } from "../../../src/packet/addresses.js";
 import { formatIp } from "../../../src/packet/ip.js";
 import { HISTORY_LOGS } from "../../store/history/entry.js";
 import { parseTime } from "../../store/history/time.js";
-import { CLIENT_TIMEOUT_MS } from "../limits.js";
 import { findMac } from "../lookup.js";
 import { route } from "../route.js";
 
@@ -35,7 +34,7 @@ export const activityRoutes = [
       limit: input.limit,
     },
     returns: schema.historyPage,
-    handle(api, { group, host, log, since, until, limit }, reply) {
+    handle(api, { group, host, log, since, until, limit }) {
       const query = {
         host,
         logs: log && [log],
@@ -43,9 +42,7 @@ export const activityRoutes = [
         since,
         until,
       };
-      // A search of full logs takes longer than a client is otherwise allowed to be idle.
-      reply.raw.setTimeout(0);
-      return api.history.find(query, limit).finally(() => reply.raw.setTimeout(CLIENT_TIMEOUT_MS));
+      return api.history.find(query, limit);
     },
   }),
   route({
@@ -62,8 +59,9 @@ export const activityRoutes = [
     returns: z.array(schema.notice),
     handle(api, { group, host, after, limit }) {
       const mac = host === undefined ? undefined : formatMac(findMac(api.fabric(), host));
+      const address = group === undefined ? undefined : formatIp(group);
       const notices = [...api.eventLog.noticesAfter(after ?? 0)]
-        .filter((notice) => group === undefined || notice.group === formatIp(group))
+        .filter((notice) => address === undefined || notice.group === address)
         .filter((notice) => mac === undefined || notice.host === mac);
       return after === undefined ? notices.slice(-limit) : notices.slice(0, limit);
     },

@@ -9,6 +9,8 @@ import { pathRoute } from "./path.js";
 import { settingsRoutes } from "./settings.js";
 import { statisticsRoutes } from "./statistics.js";
 
+let description: Record<string, unknown> | undefined;
+
 export const routes: readonly Route[] = [
   ...networkRoutes,
   pathRoute,
@@ -23,6 +25,6 @@ export const routes: readonly Route[] = [
     path: "/api/v1/openapi.json",
     summary: "This description",
     returns: z.record(z.string(), z.unknown()),
-    handle: () => describeApi(routes),
+    handle: () => (description ??= describeApi(routes)),
   }),
 ];

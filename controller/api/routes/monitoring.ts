@@ -10,7 +10,10 @@ export const monitoringRoutes = [
     summary: "Metrics for Prometheus",
     returns: "text/plain",
     async handle(api, _input, reply) {
-      return reply.type(Registry.PROMETHEUS_CONTENT_TYPE).send(await api.metrics.text());
+      const make = async (): Promise<Buffer[]> => [Buffer.from(await api.metrics.text())];
+      const page = await api.answers.shared(reply, "metrics", make);
+      void reply.type(Registry.PROMETHEUS_CONTENT_TYPE);
+      return page;
     },
   }),
   route({

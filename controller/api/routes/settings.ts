@@ -121,9 +121,9 @@ export const settingsRoutes = [
         .unknown()
         .pipe(vlanList)
         .meta({
-          type: "array",
+          type: ["array", "string"],
           items: { type: ["integer", "string"] },
-          description: 'VLANs, or ranges such as "20-29"',
+          description: 'VLANs, ranges such as "20-29", or "all"',
         })
         .optional(),
     },

@@ -5,9 +5,10 @@ import * as input from "../inputs.js";
 import * as schema from "../schemas.js";
 import { flowQuery } from "../../../src/openflow/builders.js";
 import { ALL_TABLES, GroupId, MeterId, PortNumber } from "../../../src/openflow/constants.js";
+import type { FlowStats } from "../../../src/openflow/statistics.js";
 import { parseMatch } from "../../../src/openflow/text/index.js";
-import { runInSlices } from "../../../src/time/slices.js";
 import { HttpError } from "../http-error.js";
+import { Deferred } from "../lazy-json.js";
 import { MAX_FLOWS_READ } from "../limits.js";
 import { findSession } from "../lookup.js";
 import { route } from "../route.js";
@@ -23,13 +24,27 @@ import { portInfos, switchInfo } from "../views.js";
 
 const params = { switch: input.switchName };
 
-/** Only the entries on the page are formatted. */
+const sortedReplies = new WeakMap<readonly FlowStats[], FlowStats[]>();
+
+/** Clients that share a switch's reply share its sorting too. */
+function byPrecedence(flows: readonly FlowStats[]): FlowStats[] {
+  const sorted =
+    sortedReplies.get(flows) ??
+    flows.toSorted((a, b) => a.tableId - b.tableId || b.priority - a.priority);
+  sortedReplies.set(flows, sorted);
+  return sorted;
+}
+
+/** Only the entries on the page are formatted, and only as they are written. */
 function page<Entry, Item>(
   entries: readonly Entry[],
   { offset, limit }: { offset: number; limit: number },
   view: (entry: Entry) => Item,
-): schema.Page<Item> {
-  return { total: entries.length, offset, items: entries.slice(offset, offset + limit).map(view) };
+): Omit<schema.Page<Item>, "items"> & { items: Iterable<Item> } {
+  function* items(): Iterable<Item> {
+    for (const entry of entries.slice(offset, offset + limit)) yield view(entry);
+  }
+  return { total: entries.length, offset, items: items() };
 }
 
 export const statisticsRoutes = [
@@ -90,12 +105,11 @@ export const statisticsRoutes = [
         const cure = `narrow them to ${MAX_FLOWS_READ} with table or match, or use banyan ctl`;
         throw new HttpError(422, `${flowCount} flows are too many to read: ${cure}`);
       }
-      const flows = await api.reader.read(sw, "flowStats", query);
-      const found = request.search
-        ? await runInSlices(api.clock, withWords(flows, request.search))
-        : flows;
-      const sorted = found.toSorted((a, b) => a.tableId - b.tableId || b.priority - a.priority);
-      return page(sorted, request, flowInfo);
+      const flows = byPrecedence(await api.reader.read(sw, "flowStats", query));
+      return new Deferred(function* () {
+        const found = request.search ? yield* withWords(flows, request.search) : flows;
+        return page(found, request, flowInfo);
+      });
     },
   }),
   route({
