@@ -80,6 +80,9 @@ function schemaFor(folder: string): z.ZodType<Config> {
   const topology = scalar.parsed("a path", (text) =>
     /[/.]/.test(text) ? resolve(folder, text) : text,
   );
+  const stateDir = scalar.parsed("a path, or false", (text) =>
+    /^(true|false|yes|no|on|off)$/i.test(text) ? scalar.boolean.parse(text) : resolve(folder, text),
+  );
   const http = scalar.parsed("an address, or false", (text) => {
     if (text.startsWith("unix:")) return `unix:${resolve(folder, text.slice("unix:".length))}`;
     if (/^[a-z]+$/i.test(text) && scalar.boolean.safeParse(text).success) {
@@ -93,7 +96,7 @@ function schemaFor(folder: string): z.ZodType<Config> {
     listen: scalar.listOf(listener).optional(),
     apps: scalar.listOf(app).optional(),
     topology: topology.optional(),
-    stateDir: path.optional(),
+    stateDir: stateDir.optional(),
     etcd: scalar.listOf(etcdUrl).optional(),
     resyncInterval: scalar.duration
       .refine((time) => time >= 100, { error: "must be 100ms or more" })

@@ -1,6 +1,8 @@
 import type { Logger, LogLevel } from "../src/log/logger.js";
 import type { App } from "./instance.js";
 
+export const DEFAULT_LISTENER = "ptcp:6653:127.0.0.1";
+
 /** What both the command line and the config file can say. */
 export interface FileOptions {
   /** Addresses for switches to connect to; ptcp:6653:127.0.0.1 by default. */
@@ -9,8 +11,11 @@ export interface FileOptions {
   apps?: readonly (string | App)[];
   /** A topology file, for names and costs. */
   topology?: string;
-  /** A folder for the snapshot and the history. Without one, nothing is stored. */
-  stateDir?: string;
+  /**
+   * A folder for the snapshot and the history. `true` is whatever the config file says, or else one
+   * for this listening address under the user's state folder. Without it, nothing is stored.
+   */
+  stateDir?: string | boolean;
   /**
    * Where to serve the API and the dashboard: HOST:PORT or unix:PATH. `true` is wherever the config
    * file says, or else 127.0.0.1:8080. Without it, nothing is served.

@@ -48,9 +48,11 @@ export async function readControllerSettings(
     warn(`${String(path)}: ignoring ${spelling}, since the lab connects its switches itself`);
   }
   const token = tokenFile ?? config?.tokenFile;
+  // Without a folder that is named, the controller gets one that ends with the lab.
+  const stateDir: unknown = given["state-dir"] ?? config?.stateDir;
   const passedOn = {
     ...given,
-    "state-dir": given["state-dir"] ?? config?.stateDir,
+    "state-dir": typeof stateDir === "string" ? stateDir : undefined,
     "token-file": token,
   };
   const address = http ?? config?.http ?? true;

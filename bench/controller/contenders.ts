@@ -10,7 +10,8 @@ export const banyan =
   (...flags: string[]): Command =>
   (port) => [
     ...[process.execPath, packagePath("dist/cli/main.js"), "controller"],
-    ...["--listen", `ptcp:${port}:127.0.0.1`, "--no-http", "--log-level", "warn", ...flags],
+    ...["--listen", `ptcp:${port}:127.0.0.1`, "--no-http", "--log-level", "warn"],
+    ...["--no-state-dir", ...flags],
   ];
 
 export const LEARNING_SWITCHES: Record<string, Command> = {

@@ -38,7 +38,11 @@ const options = {
     describe: "Give groups in 224.0.0.0/24 trees too, instead of flooding them",
   },
   topology: { ...one, describe: "A topology file, for names and link costs" },
-  "state-dir": { ...one, describe: "A folder for the snapshot and the history" },
+  "state-dir": {
+    ...one,
+    describe: "A folder for the snapshot and the history (or --no-state-dir)",
+    defaultDescription: "~/.local/state/banyan/ADDRESS",
+  },
   etcd: {
     ...many,
     describe:
@@ -61,7 +65,7 @@ export const controllerCommand: CommandModule<object, InferredOptionTypes<typeof
     yargs
       .options(options)
       .example("$0 controller", "The fabric, for switches on this machine")
-      .example("$0 controller --listen ptcp:6653:0.0.0.0 --state-dir state", "For a real network")
+      .example("$0 controller --listen ptcp:6653:0.0.0.0", "For a real network")
       .example("$0 controller --etcd http://127.0.0.1:2379", "A leader, or its standby")
       .example("$0 controller --app simple-switch", "The textbook learning switch")
       .example("$0 controller --app fabric --app ./my-app.js", "Your own app beside the fabric"),
@@ -73,7 +77,7 @@ export const controllerCommand: CommandModule<object, InferredOptionTypes<typeof
       const interval = duration.optional().safeParse(flags.resyncInterval);
       if (interval.error)
         throw new UserError(`--resync-interval ${interval.error.issues[0].message}`);
-      const { app: apps, http = true } = flags;
-      return startController({ ...flags, apps, http, resyncInterval: interval.data });
+      const { app: apps, http = true, stateDir = true } = flags;
+      return startController({ ...flags, apps, http, stateDir, resyncInterval: interval.data });
     }),
 };

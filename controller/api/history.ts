@@ -1,5 +1,6 @@
 import type { Counters } from "../../src/collections/counters.js";
-import { readHistory, type HistoryQuery } from "../store/history/reader.js";
+import type { HistoryQuery } from "../store/history/query.js";
+import { readPage } from "../store/history/reader.js";
 import { HttpError } from "./http-error.js";
 import { MAX_HISTORY_SEARCHES } from "./limits.js";
 import type { HistoryPage } from "./schemas.js";
@@ -24,19 +25,8 @@ export class HistorySearch {
       throw new HttpError(503, "the history is being searched already: ask again soon");
     }
     this.#running++;
-    return search(this.folder, query, limit).finally(() => this.#running--);
+    const page = await readPage(this.folder, query, limit).finally(() => this.#running--);
+    const entries = page.entries.map((it) => ({ ...it, time: new Date(it.time).toISOString() }));
+    return { entries, more: page.more };
   }
-}
-
-async function search(folder: string, query: HistoryQuery, limit: number): Promise<HistoryPage> {
-  const kept = [];
-  let count = 0;
-  for await (const entry of readHistory(folder, query)) {
-    if (++count > limit && query.since !== undefined) break;
-    if (kept.push(entry) === 2 * limit) kept.splice(0, limit);
-  }
-  const entries = kept
-    .slice(-limit)
-    .map((it) => ({ ...it, time: new Date(it.time).toISOString() }));
-  return { entries, more: count > limit };
 }

@@ -3,14 +3,17 @@
  *
  *   version 1   Collections, such as "fabric/members", are lists. There is no journal.
  *   version 2   Collections are objects, so that a journal entry can name one item by its key.
+ *   version 3   Each line of the journal begins with its checksum. A file ends in its serial number.
  */
 import { createHash } from "node:crypto";
+import { crc32 } from "node:zlib";
+import { z } from "zod";
 import { UserError } from "../../src/errors/user-error.js";
 import { parseJson, stringifyJson } from "../../src/files/tagged-json.js";
 import type { Job } from "../../src/time/slices.js";
 import { MAX_SNAPSHOT_BYTES } from "../limits.js";
 
-const FORMAT_VERSION = 2;
+const FORMAT_VERSION = 3;
 
 /** What apps have persisted, by name. */
 export type Snapshot = Record<string, unknown>;
@@ -22,7 +25,14 @@ export interface JournalEntry {
   value?: unknown;
 }
 
+/** Its message says what is wrong with a snapshot or a journal, without naming it. */
 export class DamagedSnapshot extends Error {}
+
+export interface SnapshotId {
+  readonly checksum: string;
+  /** Counts the snapshots of one folder, to tell which of two is the later. 0 if it has none. */
+  readonly serial: number;
+}
 
 /** A snapshot as text, in pieces of a size that is quick to write. */
 export interface EncodedSnapshot {
@@ -72,6 +82,9 @@ export function* encodeSnapshot(
   return { pieces: [headOf(FORMAT_VERSION, checksum), ...pieces, "}\n"], bytes, checksum };
 }
 
+export const withSerial = ({ pieces }: EncodedSnapshot, serial: number): string[] =>
+  pieces.with(-1, `,"serial":${serial}}\n`);
+
 /** Tagged JSON doubles a key's leading "$". */
 const quoteKey = (key: string): string => JSON.stringify(key.startsWith("$") ? `$${key}` : key);
 
@@ -81,45 +94,70 @@ const headOf = (version: number, checksum: string): string =>
 const checksumOf = (text: string): string => createHash("sha256").update(text).digest("hex");
 
 /** A snapshot from a later release is not damage: it throws a UserError, and must be left alone. */
-export function decodeSnapshot(
-  text: string,
-  origin: string,
-): { state: Snapshot; checksum: string } {
-  let stored: { version?: unknown; sha256?: unknown; state?: unknown } | null;
+export function decodeSnapshot(text: string, origin: string): SnapshotId & { state: Snapshot } {
+  let stored: { version?: unknown; sha256?: unknown; state?: unknown; serial?: unknown } | null;
   try {
     stored = JSON.parse(text) as typeof stored;
   } catch {
     throw new DamagedSnapshot("it is not JSON");
   }
-  const { version, sha256, state } = stored ?? {};
+  const { version, sha256, state, serial = 0 } = stored ?? {};
   if (typeof version === "number" && version > FORMAT_VERSION) {
     throw new UserError(
       `${origin} has format version ${version}, from a later Banyan: upgrade, or move it away`,
     );
   }
-  if (version !== 1 && version !== 2) throw new DamagedSnapshot("it has no format version");
+  if (version !== 1 && version !== 2 && version !== 3)
+    throw new DamagedSnapshot("it has no format version");
   const checksum = String(sha256);
   // The second form survives a change of white space. The first keeps the order of numeric keys.
-  const asWritten = text.trimEnd().slice(headOf(version, checksum).length, -1);
+  const tail = serial === 0 ? "}" : `,"serial":${Number(serial)}}`;
+  const asWritten = text.trimEnd().slice(headOf(version, checksum).length, -tail.length);
   const json = [asWritten, JSON.stringify(state ?? null)].find((it) => checksumOf(it) === checksum);
   if (json === undefined) throw new DamagedSnapshot("its checksum is wrong");
-  return { state: parseJson(json) as Snapshot, checksum };
+  return { state: parseJson(json) as Snapshot, checksum, serial: Number(serial) };
 }
 
-export const encodeEntry = (entry: JournalEntry): string => `${stringifyJson(entry)}\n`;
+/** Puts a line's checksum before it. */
+export const seal = (line: string): string =>
+  `${crc32(line).toString(16).padStart(8, "0")} ${line}`;
 
-/** Applies a journal, up to any line that a crash cut short. */
+/** Undefined if the checksum is wrong. */
+export function unseal(sealed: string): string | undefined {
+  const line = sealed.slice(sealed.indexOf(" ") + 1);
+  return seal(line) === sealed ? line : undefined;
+}
+
+export const encodeEntry = (entry: JournalEntry): string => `${seal(stringifyJson(entry))}\n`;
+
+const entrySchema = z.strictObject({
+  name: z.string(),
+  key: z.string().optional(),
+  value: z.unknown().optional(),
+});
+
+function decodeEntry(line: string): JournalEntry | undefined {
+  try {
+    // The lines of version 2 are bare JSON.
+    return entrySchema.parse(parseJson(unseal(line) ?? line));
+  } catch {
+    return undefined;
+  }
+}
+
+/** Applies a journal's lines, but for a last one that a crash cut short. */
 export function replayJournal(state: Snapshot, journal: string): void {
-  for (const line of journal.split("\n").slice(0, -1)) {
-    let entry: JournalEntry;
-    try {
-      entry = parseJson(line) as JournalEntry;
-    } catch {
-      return;
-    }
+  const lines = journal.split("\n");
+  for (const [n, line] of lines.entries()) {
+    const entry = decodeEntry(line);
+    // A whole entry with one character after it was not cut short: its line break is damaged.
+    if (!entry && n === lines.length - 1 && !decodeEntry(line.slice(0, -1))) return;
+    if (!entry) throw new DamagedSnapshot(`change ${n + 1} in it cannot be read`);
     const { name, key, value } = entry;
     const items = key === undefined ? state : ((state[name] ??= {}) as Snapshot);
+    // An assignment would lose the key "__proto__".
+    const property = { value, enumerable: true, writable: true, configurable: true };
     if (value === undefined) Reflect.deleteProperty(items, key ?? name);
-    else items[key ?? name] = value;
+    else Object.defineProperty(items, key ?? name, property);
   }
 }

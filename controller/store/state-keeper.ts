@@ -1,6 +1,6 @@
 import type { Counters } from "../../src/collections/counters.js";
 import { inParts } from "../../src/collections/in-parts.js";
-import { messageOf } from "../../src/errors/user-error.js";
+import { messageOf, type UserError } from "../../src/errors/user-error.js";
 import { stringifyJson } from "../../src/files/tagged-json.js";
 import type { Logger } from "../../src/log/logger.js";
 import type { Clock, Timer } from "../../src/time/clock.js";
@@ -17,6 +17,8 @@ import {
 export interface StateStore {
   /** What the last run left. */
   readonly loaded: Snapshot;
+  /** The error for a part of `loaded` that turns out to be unusable. It says how to go on. */
+  damaged?(reason: string): UserError;
   /** Replaces everything that is stored, wholly or not at all. */
   save(snapshot: EncodedSnapshot): Promise<void>;
   /** Adds lines to the journal of the snapshot that was last saved. */
@@ -75,11 +77,16 @@ export class StateKeeper {
   /** It starts with the last run's items, whether those were stored as a list or by key. */
   collection<Item>(name: string, keyOf: (item: Item) => string): Collection<Item> {
     this.#claim(name);
-    const stored = Object.values(this.store?.loaded[name] ?? {}) as Item[];
-    const items = new Map(stored.map((item) => [keyOf(item), item]));
+    const items = new Map<string, Item>();
+    try {
+      const stored = Object.values(this.store?.loaded[name] ?? {}) as Item[];
+      for (const item of stored) items.set(keyOf(item), item);
+    } catch (error) {
+      throw this.store?.damaged?.(`an item of ${name} is unusable: ${messageOf(error)}`) ?? error;
+    }
     this.#collections.set(name, items);
     const note = (key: string, value?: Item): void => {
-      if (this.store) this.#changes.set(`${name} ${key}`, { name, key, value });
+      if (this.store) this.#changes.set(`${name}\0${key}`, { name, key, value });
       this.changed();
     };
     return {
@@ -142,7 +149,7 @@ export class StateKeeper {
       if (this.failure !== undefined) this.log.info("snapshots are being saved again");
       this.failure = undefined;
     } catch (error) {
-      // The journal may end in half a line now, and the changes that were taken are in no file.
+      // The changes that were taken are in no file, so only a whole snapshot can store them.
       this.#snapshotBytes = 0;
       this.failure = messageOf(error);
       this.refusals.add("snapshotNotSaved");

@@ -72,7 +72,8 @@ def controller(_name, args):
     if real:
         become(real, *args)
     addresses = [f"--listen={word}" for word in args if word.startswith("ptcp:")]
-    become(*banyan_command(), "controller", "--app", "simple-switch", "--no-http", *addresses)
+    flags = ["--app", "simple-switch", "--no-http", "--no-state-dir", *addresses]
+    become(*banyan_command(), "controller", *flags)
 
 
 def sudo(_name, args):

@@ -10,6 +10,7 @@ import { PROJECT_ROOT, runCli, spawnCli } from "../support/cli.js";
 import { FakeClock } from "../support/fake-clock.js";
 import { scratchFolder } from "../support/scratch.js";
 import { Simulator } from "../support/simulator.js";
+import { storedIn } from "./state-folder.js";
 
 const scratch = scratchFolder();
 const start = (options) => startController({ listen: ["ptcp:0"], log: silentLogger, ...options });
@@ -54,11 +55,12 @@ describe("the snapshot", () => {
   test("gives back what was saved, and leaves no draft", async () => {
     const folder = scratch.path("round-trip");
     const state = { "app/x": { id: 2n ** 63n, until: Infinity, 7: "é", $key: [1.5] } };
-    const store = await openSnapshotFile(folder, silentLogger);
+    const store = await openSnapshotFile(folder);
     const keeper = new StateKeeper(store, new FakeClock(), silentLogger, new Counters());
     keeper.persist("app/x", () => state["app/x"]);
     await keeper.flush();
-    expect((await openSnapshotFile(folder, silentLogger)).loaded).toEqual(state);
+    await store.close();
+    expect(await storedIn(folder)).toEqual(state);
     expect(readdirSync(folder)).toEqual(["snapshot.json"]);
   });
 
@@ -76,33 +78,19 @@ describe("the snapshot", () => {
     expect(network.fabric.network.hosts.get(1).ipv4).toBe(0x0a000001);
   });
 
-  test.each([
-    ["cut short", (text) => text.slice(0, 90)],
-    ["altered", (text) => text.replace('"mac":119', '"mac":120')],
-    ["empty", () => ""],
-    ["something else", () => "null"],
-  ])("that is %s is set aside with a warning", async (name, damage) => {
-    const damaged = damage(readFileSync(VERSION_1, "utf8"));
-    scratch.write(`${name}/snapshot.json`, damaged);
-    const warnings = [];
-    const log = { ...silentLogger, warn: (details) => warnings.push(details) };
-    expect((await openSnapshotFile(scratch.path(name), log)).loaded).toEqual({});
-    expect(readFileSync(warnings[0].movedTo, "utf8")).toBe(damaged);
-  });
-
   test("from a later release stops the start, and is left as it is", async () => {
-    const path = scratch.write("later/snapshot.json", '{"version":3}');
+    const path = scratch.write("later/snapshot.json", '{"version":4}');
     await expect(start({ stateDir: scratch.path("later") })).rejects.toThrow(/from a later Banyan/);
-    expect(readFileSync(path, "utf8")).toBe('{"version":3}');
+    expect(readFileSync(path, "utf8")).toBe('{"version":4}');
   });
 
   test("keeps the state of apps that are not loaded", async () => {
     const stateDir = scratch.path("other-app");
     mkdirSync(stateDir);
     writeFileSync(`${stateDir}/snapshot.json`, readFileSync(VERSION_1));
-    const before = (await openSnapshotFile(stateDir, silentLogger)).loaded;
+    const before = await storedIn(stateDir);
     await (await start({ stateDir, apps: ["simple-switch"] })).stop();
-    expect((await openSnapshotFile(stateDir, silentLogger)).loaded).toEqual(before);
+    expect(await storedIn(stateDir)).toEqual(before);
   });
 });
 
@@ -123,8 +111,8 @@ test.each([
 test("the command runs a user's app, refuses a taken port in one line, and saves at SIGTERM", async () => {
   const app = scratch.write("count.mjs", 'export default ({ persist }) => persist("n", () => 42);');
   const stateDir = scratch.path("cli");
-  const flags = ["controller", "--no-http", "--app", app, "--state-dir", stateDir];
-  const first = spawnCli([...flags, "--listen", "ptcp:0"]);
+  const flags = ["controller", "--no-http", "--app", app];
+  const first = spawnCli([...flags, "--listen", "ptcp:0", "--state-dir", stateDir]);
   const [, port] = await first.waitForOutput(/tcp:127\.0\.0\.1:(\d+)/);
 
   const second = await runCli([...flags, "--listen", `ptcp:${port}`]);
@@ -133,5 +121,5 @@ test("the command runs a user's app, refuses a taken port in one line, and saves
     stderr: expect.stringMatching(/^banyan: .*in use.*\n$/),
   });
   expect((await first.stop()).code).toBe(0);
-  expect((await openSnapshotFile(stateDir, silentLogger)).loaded).toEqual({ "count/n": 42 });
+  expect(await storedIn(stateDir)).toEqual({ "count/n": 42 });
 });

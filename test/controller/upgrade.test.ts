@@ -5,12 +5,11 @@ import { readConfig } from "../../controller/config.js";
 import { hostViews } from "../../controller/fabric/views.js";
 import { formatEntry } from "../../controller/store/history/entry.js";
 import { readHistory } from "../../controller/store/history/reader.js";
-import { openSnapshotFile } from "../../controller/store/snapshot-file.js";
-import { silentLogger } from "../../src/log/logger.js";
 import { parsePrefix } from "../../src/packet/ip.js";
 import { loadTopology } from "../../src/topology/index.js";
 import { MulticastNetwork } from "../multicast/network.js";
 import { scratchFolder } from "../support/scratch.js";
+import { storedIn } from "./state-folder.js";
 
 const scratch = scratchFolder();
 const FORMAT_1 = `${import.meta.dirname}/release-snapshot-1`;
@@ -105,7 +104,7 @@ describe("a snapshot of format 2 with its journal", () => {
 
   test("is read from its folder", async () => {
     cpSync(`${FORMAT_2}/state`, scratch.path("state"), { recursive: true });
-    const { loaded } = await openSnapshotFile(scratch.path("state"), silentLogger);
+    const loaded = await storedIn(scratch.path("state"));
     const sizes = Object.entries(loaded).map(([name, it]) => [name, Object.keys(it).length]);
     expect(Object.fromEntries(sizes)).toEqual({
       "app/counter": 5,

@@ -114,7 +114,7 @@ test("the simple switch floods to an address that it had no room for", async () 
 });
 
 test("a snapshot too large to load does not replace the last good one", async () => {
-  const store = await openSnapshotFile(scratch.folder, silentLogger);
+  const store = await openSnapshotFile(scratch.folder);
   const refusals = new Counters();
   const keeper = new StateKeeper(store, new FakeClock(), silentLogger, refusals);
   let state = "small";
@@ -127,4 +127,5 @@ test("a snapshot too large to load does not replace the last good one", async ()
     1,
   ]);
   expect(readFileSync(scratch.path("snapshot.json"), "utf8")).toContain("small");
+  await store.close();
 });

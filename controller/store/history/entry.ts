@@ -39,9 +39,9 @@ export type HistoryEntry = {
 const PLAIN = /^[\w.:@>/-]+$/;
 const WORD = String.raw`"(?:[^"\\]|\\.)*"|[^\s",]+`;
 const WORDS = new RegExp(WORD, "g");
-const FIELD = new RegExp(String.raw` (\w+)=((?:${WORD})(?:,(?:${WORD}))*)?`, "gy");
+const FIELD = new RegExp(String.raw` (\w+)=((?:${WORD})(?:,(?:${WORD}))*)?`, "y");
 
-const quoted = (word: string): string =>
+export const quoted = (word: string): string =>
   PLAIN.test(word) ? word : printable(JSON.stringify(word));
 const unquoted = (word: string): string => (word.startsWith('"') ? String(JSON.parse(word)) : word);
 
@@ -59,15 +59,20 @@ export function formatEntry(entry: HistoryEntry): string {
 export function parseEntry(line: string, log: HistoryLog): HistoryEntry | undefined {
   const [, stamp = "", event = "", rest = ""] = /^(\d{4}-\S+Z) (\w+)(.*)$/.exec(line) ?? [];
   const time = Date.parse(stamp);
-  const fields = [...rest.matchAll(FIELD)];
-  const length = fields.reduce((sum, [text]) => sum + text.length, 0);
-  if (Number.isNaN(time) || length !== rest.length) return undefined;
-  const entry: HistoryEntry = { time, log, event };
+  if (Number.isNaN(time)) return undefined;
+  const entry: HistoryEntry & Record<string, unknown> = { time, log, event };
   try {
-    for (const [, name, value = ""] of fields) {
+    for (FIELD.lastIndex = 0; FIELD.lastIndex < rest.length;) {
+      const field = FIELD.exec(rest);
+      if (!field) return undefined;
+      const [, name, value = ""] = field;
       if (!Object.hasOwn(FIELDS, name)) continue;
-      const words = value.match(WORDS)?.map(unquoted) ?? [];
-      Object.assign(entry, { [name]: FIELDS[name as FieldName] ? words : words.join() });
+      const isList = FIELDS[name as FieldName];
+      if (!isList && !value.includes('"')) entry[name] = value;
+      else {
+        const words = value.match(WORDS)?.map(unquoted) ?? [];
+        entry[name] = isList ? words : words.join();
+      }
     }
   } catch {
     return undefined;

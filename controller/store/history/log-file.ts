@@ -28,8 +28,8 @@ async function appendIfFits(file: FileHandle, lines: string, maxBytes: number): 
   if (size > 0) {
     if (size + Buffer.byteLength(lines) > maxBytes) return false;
     if ((await textAt(file, 0, HEADER.length)) !== HEADER) return false;
-    // A crash may have left half a line.
-    lead = (await textAt(file, size - 1, 1)) === "\n" ? "" : "\n";
+    // A crash may have left half a line. The mark keeps it from being read as a whole one.
+    lead = (await textAt(file, size - 1, 1)) === "\n" ? "" : " !\n";
   }
   try {
     await file.appendFile(lead + lines);
@@ -40,7 +40,7 @@ async function appendIfFits(file: FileHandle, lines: string, maxBytes: number): 
   return true;
 }
 
-async function textAt(file: FileHandle, position: number, length: number): Promise<string> {
+export async function textAt(file: FileHandle, position: number, length: number): Promise<string> {
   const { buffer, bytesRead } = await file.read(Buffer.alloc(length), 0, length, position);
   return buffer.toString("utf8", 0, bytesRead);
 }
