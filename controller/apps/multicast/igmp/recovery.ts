@@ -85,7 +85,8 @@ export class Recovery {
       if (event === "leave") this.#saved.delete(keyOf(saved(member)));
       else this.#saved.put(saved(member));
     });
-    on("nodeConnected", (node, found, isNew) => isNew && this.#readBack(node, found));
+    // Members lapse while their switch has no connection, though it goes on serving them.
+    on("nodeConnected", (node, found) => this.#readBack(node, found));
     on("hostAdded", (host, before) => before && this.#follow(host, before.port));
   }
 
