@@ -8,6 +8,7 @@ host-timeout: 5m
 
 # Port security: shut a host port that shows more addresses than this, for this long.
 max-macs: 8
+on-violation: shutdown
 reopen-after: 5m
 
 ports:

@@ -8,4 +8,4 @@ multicast:
 
 ports:
   - { switch: 0xc1, port: 1, edge: true } # the head end
-  - { switch: 0x2, port: 2, max-macs: 50, on-violation: restrict } # a wireless access point
+  - { switch: 0x2, port: 2, max-macs: 8, on-violation: shutdown } # a desk in a public room

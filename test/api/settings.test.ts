@@ -37,7 +37,7 @@ test("a host not yet heard can be blocked on a port, for a time", async () => {
 
 test("a shut port reopens on request, and stays open after a restart", async () => {
   const api = await ServedNetwork.start(
-    await Simulator.start("linear:2", { settings: { maxMacs: 1 } }),
+    await Simulator.start("linear:2", { settings: { maxMacs: 1, onViolation: "shutdown" } }),
   );
   api.net.deliver("h1", plainFrame(0x02_00_00_00_00_99, BROADCAST_MAC));
   expect((await api.json("ports"))[0]).toMatchObject({ role: "shut", up: false });

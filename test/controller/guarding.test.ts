@@ -58,7 +58,8 @@ describe("decisions", () => {
   });
 });
 
-describe("port security", () => {
+describe("port security with shutdown", () => {
+  const STRICT = { maxMacs: 8, onViolation: "shutdown" };
   /** h1's own address is the first. */
   function showMacs(network, count) {
     for (let n = 1; n < count; n++) network.host("h1").send(plainFrame(0x100 + n, BROADCAST_MAC));
@@ -67,7 +68,9 @@ describe("port security", () => {
   const h1Port = (network) => [...switchViews(network.fabric)][0].ports[0].role;
 
   test("eight addresses pass; a ninth shuts the port, which reopens in time", async () => {
-    const network = await Simulator.start("linear:2", { settings: { reopenAfter: 5_000 } });
+    const network = await Simulator.start("linear:2", {
+      settings: { ...STRICT, reopenAfter: 5_000 },
+    });
     showMacs(network, 8);
     expect(network.unicast("h1", "h2")).toEqual(["h2"]);
     showMacs(network, 9);
@@ -86,14 +89,14 @@ describe("port security", () => {
     [20, 20, "edge"],
     [0, 50, "edge"],
   ])("with a port's limit at %i, %i addresses leave it %s", async (maxMacs, count, role) => {
-    const settings = { ports: [{ dpid: 1n, portNo: 1, maxMacs }] };
+    const settings = { ...STRICT, ports: [{ dpid: 1n, portNo: 1, maxMacs }] };
     const network = await Simulator.start("linear:2", { settings });
     showMacs(network, count);
     expect(h1Port(network)).toBe(role);
   });
 
   test("a port stays shut through restarts of both sides, and reopens on request", async () => {
-    const network = await Simulator.start("linear:2", { settings: { reopenAfter: 0 } });
+    const network = await Simulator.start("linear:2", { settings: { ...STRICT, reopenAfter: 0 } });
     showMacs(network, 9);
     await network.boot();
     await restart(network);
@@ -104,7 +107,7 @@ describe("port security", () => {
   });
 
   test("a port between switches is never shut, even while it passes for an edge", async () => {
-    const network = await Simulator.start("linear:2");
+    const network = await Simulator.start("linear:2", { settings: STRICT });
     await network.switch("s2").halt();
     const cable = network.cable("s1", "s2");
     for (const up of [false, true]) cable.set(up);

@@ -88,7 +88,9 @@ test("a decision or a block too many is refused whole", async () => {
 });
 
 test("when no more ports can be shut, the extra address is still refused", async () => {
-  const network = await Simulator.start("single:3", { settings: { maxMacs: 1 } });
+  const network = await Simulator.start("single:3", {
+    settings: { maxMacs: 1, onViolation: "shutdown" },
+  });
   for (const from of ["h1", "h2"]) expect(network.deliver(from, plainFrame(0x77, 3))).toEqual([]);
   expect([network.unicast("h1", "h3"), network.unicast("h2", "h3")]).toEqual([[], ["h3"]]);
   expect(refused(network)).toEqual({ tooManyMacs: 2, tooManyShutPorts: 1 });

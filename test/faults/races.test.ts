@@ -19,7 +19,7 @@ test("a switch that forwards on but misses a controller's restart makes no loop"
   expect(network.broadcast("h2")).toEqual(["h1", "h3", "h4"]);
 });
 
-const SHUTTING = { settings: { maxMacs: 1, reopenAfter: 5_000 } };
+const SHUTTING = { settings: { maxMacs: 1, onViolation: "shutdown", reopenAfter: 5_000 } };
 
 test("a port that loses carrier while it is being shut still reopens in time", async () => {
   const network = await Simulator.start("single:2", SHUTTING);
