@@ -4,6 +4,7 @@ import type { Topology } from "../src/topology/topology.js";
 import type { AppContext, AppEvents } from "./apps/context.js";
 import { checkedContext, warningsTo, type UserContext } from "./fabric/checked-context.js";
 import { fabricApi } from "./fabric/fabric-api.js";
+import { checkDirectMessage } from "./fabric/operator-tables.js";
 import { Fabric } from "./fabric/preset.js";
 import type { FabricSettings } from "./fabric/settings.js";
 import { ExpectedTopology } from "./network/expected-topology.js";
@@ -50,7 +51,10 @@ export class Instance {
     }));
     if (options.apps?.some(({ builtIn }) => !builtIn)) {
       const warn = warningsTo(runtime.log);
-      runtime.inspectMessages((message) => messageShape(message, warn));
+      runtime.inspectMessages((message) => {
+        messageShape(message, warn);
+        if (options.fabric) checkDirectMessage(message);
+      });
     }
     const fabric = (this.fabric = options.fabric && new Fabric(runtime, options.fabric, expected));
     for (const { name, app, builtIn } of options.apps ?? []) {

@@ -1,4 +1,5 @@
 import { parseDpid, parseMac } from "../../src/packet/addresses.js";
+import type { BlockedHost } from "../apps/acl/acl.js";
 import type { Decision } from "../apps/acl/decision.js";
 import type { AppContext } from "../apps/context.js";
 import type { Notice } from "../core/notice.js";
@@ -29,10 +30,11 @@ export interface FabricApi {
   links(): LinkView[];
   hosts(): HostView[];
   onNotice(listener: (notice: Notice) => unknown): void;
-  /** Returns the way to end the decision early. */
+  /** It comes after the operator's decisions. Returns the way to end it early. */
   decide(decision: Decision): () => void;
-  /** Drops what a MAC sends on a port, for a time or until `unblock`. */
+  /** Cuts a MAC off on a port, for a time or until `unblock`. */
   block(host: HostRef, milliseconds?: number): void;
+  /** Lifts an app's block. The operator's stays. */
   unblock(host: HostRef): void;
   reopen(port: PortRef): void;
 }
@@ -42,7 +44,8 @@ const addressOf = ({ dpid, port }: PortRef): PortAddress => ({
   portNo: port,
 });
 
-const hostOf = (host: HostRef): PortAddress & { mac: number } => ({
+const hostOf = (host: HostRef): BlockedHost => ({
+  byApp: true,
   ...addressOf(host),
   mac: typeof host.mac === "string" ? parseMac(host.mac) : host.mac,
 });

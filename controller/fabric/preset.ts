@@ -8,18 +8,19 @@ import { MulticastLog } from "../apps/multicast/event-log.js";
 import { igmp } from "../apps/multicast/igmp/igmp.js";
 import { StaticMembers } from "../apps/multicast/static-members.js";
 import { shortestPathTrees } from "../apps/multicast/trees.js";
-import { PortSecurity } from "../apps/port-security.js";
+import { PortSecurity } from "../apps/port-security/port-security.js";
 import { unicast } from "../apps/unicast/unicast.js";
 import type { ConnectionEvents } from "../core/connections.js";
 import type { Rule } from "../flows/rules.js";
 import { startMulticast, type Multicast } from "../multicast/multicast.js";
-import { defaultMulticastSettings } from "../multicast/settings.js";
+import { withDefaults } from "../multicast/settings.js";
 import type { ExpectedTopology } from "../network/expected-topology.js";
 import { NetworkLayer } from "../network/network.js";
 import { startPipeline, type Pipeline } from "../pipeline/pipeline.js";
 import { violationBy } from "../pipeline/tables.js";
 import type { LayerContext } from "../runtime/context.js";
-import type { Runtime } from "../runtime/runtime.js";
+import type { Identity, Runtime } from "../runtime/runtime.js";
+import { checkAppTable } from "./operator-tables.js";
 import type { FabricSettings } from "./settings.js";
 
 export const FABRIC_APPS = {
@@ -54,22 +55,35 @@ export class Fabric {
       runtime.layerContext({ name, stateName: STATE_NAME, inspect: tableChecker(name) });
     const network = (this.network = new NetworkLayer(layer("network"), settings, expected));
     this.pipeline = startPipeline(layer("pipeline"), settings, network);
-    const multicast = { ...defaultMulticastSettings, ...settings.multicast };
+    const multicast = withDefaults(settings.multicast);
     this.multicast = startMulticast(layer("multicast"), multicast, network.api, this.pipeline);
     const started = Object.entries(FABRIC_APPS).map(([name, app]) => {
-      return [name, app(this.contextFor(name, STATE_NAME), settings)];
+      return [
+        name,
+        app(this.#context({ name, stateName: STATE_NAME, inspect: tableChecker(name) }), settings),
+      ];
     });
     this.apps = Object.fromEntries(started) as typeof this.apps;
   }
 
-  contextFor(name: string, stateName: string = name): FabricContext {
+  /** For a user's app. */
+  contextFor(name: string): FabricContext {
+    const warn = tableChecker(name);
+    const inspect = (rule: Rule, log: Logger): void => {
+      if (isFlow(rule)) checkAppTable(rule.tableId);
+      warn(rule, log);
+    };
+    return this.#context({ name, inspect });
+  }
+
+  #context(identity: Identity): FabricContext {
     const { runtime, network, pipeline, multicast } = this;
-    const context = runtime.contextFor<AppEvents>({ name, stateName, inspect: tableChecker(name) });
+    const context = runtime.contextFor<AppEvents>(identity);
     return { ...context, network: network.api, pipeline, multicast };
   }
 }
 
-/** It only warns, since apps have always been free to use any table. */
+/** Warns of flows that do not fit their table's declaration. */
 function tableChecker(author: string): (rule: Rule, log: Logger) => void {
   const reported = new Set<string>();
   return (rule, log) => {

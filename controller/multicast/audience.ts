@@ -1,9 +1,17 @@
-import { familyOf, type Ip } from "../../src/packet/ip.js";
+import { Multimap } from "../../src/collections/multimap.js";
+import { familyOf, formatIp, inPrefix, parsePrefix, type Ip } from "../../src/packet/ip.js";
 import type { Job } from "../../src/time/slices.js";
-import { carries, portLabel, untaggedVlanOf, type Host, type Port } from "../network/model.js";
+import {
+  carries,
+  inVlan,
+  portLabel,
+  untaggedVlanOf,
+  type Host,
+  type Port,
+} from "../network/model.js";
 import { ANY_VLAN } from "../pipeline/vlan-tags.js";
 import type { Members } from "./members.js";
-import { refuse, type MulticastContext } from "./model.js";
+import { refuse, type MulticastContext, type Tree } from "./model.js";
 import { describeChange } from "./names.js";
 import type { RouterPorts } from "./router-ports.js";
 import { permits, type MulticastSettings } from "./settings.js";
@@ -18,8 +26,28 @@ export interface OpenTrees {
   changed(tree: StreamTree, reason: string): void;
 }
 
-/** Decides who may send to a group, and which ports get each stream. */
+/**
+ * Groups to which every device of a kind sends, in its own VLAN, so that none is a channel: those of
+ * control protocols such as NTP and PTP, and of service discovery such as SSDP.
+ */
+const COMMON_GROUPS = [
+  "224.0.0.0/23",
+  "239.255.255.248/29",
+  "ff02::/16",
+  "ff05::c",
+  "ff05::1:3",
+  "ff0e::181",
+].map(parsePrefix);
+
+/**
+ * Decides who may send to a group, and which ports get each stream. A stream of the multicast VLAN is
+ * a channel. A rival, which is a stream to the same group in another VLAN, is kept from its viewers.
+ */
 export class Audience {
+  /** By group. */
+  readonly #channels = new Multimap<Ip, Tree>();
+  readonly #reported = new WeakSet<Tree>();
+
   constructor(
     private readonly context: MulticastContext,
     private readonly settings: MulticastSettings,
@@ -33,6 +61,11 @@ export class Audience {
         if (this.#review(tree, member.port))
           trees.changed(tree, describeChange(network, member, event));
       }
+    });
+    on("treeChanged", (tree, event) => {
+      if (event !== "end" || !this.#channels.get(tree.group).has(tree)) return;
+      this.#channels.delete(tree.group, tree);
+      this.#reviewRivals(tree.group, "the multicast VLAN's stream has ended");
     });
     on("routerChanged", ({ port }, _family, present) => {
       const reason = `a router ${present ? "is on" : "left"} ${portLabel(port)}`;
@@ -53,15 +86,49 @@ export class Audience {
 
   /** Finds the ports that want a new tree's stream. */
   gather(tree: StreamTree): void {
+    const { group, sender, denied } = tree;
+    this.#reviewPorts(tree);
+    const isCommon = COMMON_GROUPS.some((prefix) => inPrefix(group, prefix));
+    if (denied || isCommon || sender.vlan !== this.settings.vlan) return;
+    this.#channels.add(group, tree);
+    this.#reviewRivals(group, "the multicast VLAN sends to the group");
+  }
+
+  #reviewRivals(group: Ip, reason: string): void {
+    for (const tree of this.trees.of(group)) {
+      if (tree.sender.vlan !== this.settings.vlan && this.#reviewPorts(tree))
+        this.trees.changed(tree, reason);
+    }
+  }
+
+  /** Returns whether any port has gained or lost the stream. */
+  #reviewPorts(tree: StreamTree): boolean {
     const { group, sender } = tree;
-    for (const port of this.members.portsOf(group)) this.#review(tree, port);
-    for (const { port } of this.routerPorts.of(familyOf(group), sender.vlan))
-      this.#review(tree, port);
+    const routers = [...this.routerPorts.of(familyOf(group), sender.vlan)].map(({ port }) => port);
+    const ports = [...this.members.portsOf(group), ...routers];
+    return ports.map((port) => this.#review(tree, port)).includes(true);
   }
 
   /** Decides again whether `port` gets the stream. Returns whether that has changed. */
   #review(tree: StreamTree, port: Port): boolean {
+    const vlans = this.#vlansWanting(tree, port);
+    const { group, sender } = tree;
+    const channels = sender.vlan === this.settings.vlan ? [] : [...this.#channels.get(group)];
+    // A router would take a rival into other VLANs, and perhaps into the multicast VLAN itself.
+    const isMixed =
+      vlans.length > 0 &&
+      channels.some(
+        (channel) =>
+          this.#facesRouter(tree, port) || this.#vlansWanting(channel, port).includes(sender.vlan),
+      );
+    if (isMixed) this.#report(tree);
+    return tree.setWanted(port, isMixed ? [] : vlans);
+  }
+
+  /** In rising order. */
+  #vlansWanting(tree: Tree, port: Port): number[] {
     const { group, source, sender, denied } = tree;
+    if (denied) return [];
     const isShared = sender.vlan === this.settings.vlan;
     const vlans = new Set<number>();
     for (const { vlan: own, filter } of this.members.at(group, port)) {
@@ -72,14 +139,25 @@ export class Audience {
       vlans.add(vlan);
       if (!isShared) break;
     }
-    const isRouter = this.routerPorts.has({ port, vlan: sender.vlan }, familyOf(group));
-    if (isRouter && permits(this.context.policyOf(port).join, group)) vlans.add(sender.vlan);
+    if (this.#facesRouter(tree, port)) vlans.add(sender.vlan);
     if (port === sender.port) vlans.delete(sender.vlan);
-    const served = denied ? [] : [...vlans].filter((vlan) => carries(port, vlan));
-    return tree.setWanted(
-      port,
-      served.sort((a, b) => a - b),
-    );
+    return [...vlans].filter((vlan) => carries(port, vlan)).sort((a, b) => a - b);
+  }
+
+  #facesRouter({ group, sender: { vlan } }: Tree, port: Port): boolean {
+    const isRouter = this.routerPorts.has({ port, vlan }, familyOf(group));
+    return isRouter && permits(this.context.policyOf(port).join, group);
+  }
+
+  #report(rival: Tree): void {
+    if (this.#reported.has(rival)) return;
+    this.#reported.add(rival);
+    const { network, refusals, notify } = this.context;
+    const { sender, group } = rival;
+    const who = `${network.hosts.nameOf(sender)} on ${portLabel(sender.port)}${inVlan(sender.vlan)}`;
+    const summary = `the stream of ${who} is kept out of ${formatIp(group)}, which the multicast VLAN sends to`;
+    refusals.add("channelTaken");
+    notify({ kind: "streamKeptOut", summary, switches: [sender.port.node.name] }, "warn");
   }
 
   /** With `afresh`, a port's exits are made again even if they stay, since its tags may differ. */

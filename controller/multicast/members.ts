@@ -3,6 +3,7 @@ import type { Ip } from "../../src/packet/ip.js";
 import type { Job } from "../../src/time/slices.js";
 import { carries, type Port } from "../network/model.js";
 import { ANY_VLAN } from "../pipeline/vlan-tags.js";
+import type { BlockedHosts } from "./blocked-hosts.js";
 import { MAX_MEMBERSHIPS, MAX_MEMBERSHIPS_PER_PORT, MAX_SOURCES_PER_MEMBER } from "./limits.js";
 import {
   identityKey,
@@ -53,7 +54,10 @@ export class Members {
   #sweptAt: number;
   #sweptTick: number;
 
-  constructor(private readonly context: MulticastContext) {
+  constructor(
+    private readonly context: MulticastContext,
+    private readonly blocked: BlockedHosts,
+  ) {
     const { clock, on, rules } = context;
     this.#sweptAt = clock.now();
     this.#sweptTick = Math.floor(clock.now() / AGEING_TICK_MS);
@@ -66,6 +70,10 @@ export class Members {
     on("portSettings", (port) => {
       const members = [...this.onPort(port)].filter(({ vlan }) => !isServed(port, vlan));
       rules.compute(() => this.#cut(members, () => NOTHING, "its port no longer carries its VLAN"));
+    });
+    on("blockChanged", (port) => {
+      const members = [...this.onPort(port)].filter(({ who }) => this.#isBlocked(port, who));
+      rules.compute(() => this.#cut(members, () => NOTHING, "it is blocked"));
     });
   }
 
@@ -109,6 +117,7 @@ export class Members {
     const filter = this.#bounded(port, wanted);
     const growth = weightOf(filter) - weightOf(before);
     if (isEmpty(filter) ? !old : port.role !== "edge" || !isServed(port, vlanOf(who))) return false;
+    if (!isEmpty(filter) && this.#isBlocked(port, who)) return false;
     if (growth > 0 && who.kind !== "static" && !this.#mayGrow(group, port, growth)) return false;
 
     const tick = Math.max(this.#sweptTick + 1, Math.ceil(deadlineOf(filter) / AGEING_TICK_MS));
@@ -124,6 +133,10 @@ export class Members {
 
   remove({ group, port, who }: Member, reason: string): void {
     this.set(group, port, who, NOTHING, reason);
+  }
+
+  #isBlocked(port: Port, who: MemberIdentity): boolean {
+    return who.kind === "host" && this.blocked.has(port, who.mac);
   }
 
   #entries(group: Ip, port: Port): Map<string, Entry> | undefined {

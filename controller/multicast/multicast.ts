@@ -8,6 +8,8 @@ import type { PortAddress } from "../network/model.js";
 import type { Network } from "../network/network.js";
 import type { Pipeline } from "../pipeline/pipeline.js";
 import type { LayerContext } from "../runtime/context.js";
+import { BlockedHosts } from "./blocked-hosts.js";
+import { floodedGroupFlows } from "./flooded-groups.js";
 import { Members } from "./members.js";
 import type { MulticastEvents } from "./model.js";
 import { RouterPorts } from "./router-ports.js";
@@ -24,6 +26,7 @@ export interface Multicast {
     "size" | "groups" | "countOf" | "portsOf" | "at" | "get" | "of" | "onPort" | "set" | "remove"
   >;
   readonly routerPorts: Pick<RouterPorts, "of" | "has" | "set">;
+  readonly blocked: Pick<BlockedHosts, "has" | "set">;
   readonly trees: Pick<Trees, "size" | "all" | "groups" | "of" | "open" | "routeWith">;
   policyOf(port: PortAddress): PortPolicy;
   /** Whether a group goes to every host, and so has neither members nor trees. */
@@ -41,13 +44,18 @@ export function startMulticast(
   const policyOf = portPolicies(settings);
   const context = { ...layer, network, pipeline, policyOf };
   const flooded = [...floodedGroups(settings.snoopLinkLocal), ...settings.flood];
-  layer.rules.set("scope", scopeFlows(flooded, pipeline));
-  const members = new Members(context);
+  layer.rules.set("scope", [
+    ...scopeFlows(pipeline),
+    ...floodedGroupFlows(flooded, settings, pipeline),
+  ]);
+  const blocked = new BlockedHosts(context);
+  const members = new Members(context, blocked);
   const routerPorts = new RouterPorts(context);
   return {
     settings,
     members,
     routerPorts,
+    blocked,
     trees: new Trees(context, settings, members, routerPorts),
     policyOf,
     isFlooded: (group) => flooded.some((prefix) => inPrefix(group, prefix)),

@@ -25,6 +25,10 @@ const time = (least: number, most: number, range: string): z.ZodType<number> =>
     error: `must be from ${range}`,
   });
 
+/** Hosts drop what comes from a loopback, multicast or broadcast address. */
+const isSourceAddress = (address: number): boolean =>
+  address >>> 24 !== 127 && address >>> 24 < 224;
+
 const portPolicy = {
   maxGroups: scalar.integer(0, MAX_MEMBERSHIPS_PER_PORT).optional(),
   maxSources: scalar.integer(0, MAX_TREES).optional(),
@@ -38,6 +42,9 @@ export const multicastSchema: z.ZodType<Partial<MulticastSettings>> = dashedKeys
   snoopLinkLocal: scalar.boolean.optional(),
   vlan: vlanId.optional(),
   flood: groups.optional(),
+  querierAddress: scalar.ipv4
+    .refine(isSourceAddress, { error: "must be a unicast address, such as 10.0.0.254" })
+    .optional(),
   queryInterval: time(1_000, 8 * 3_600_000, "1s to 8h").optional(),
   // Beyond this, IGMPv2 and IGMPv3 hosts would read the query's code differently.
   responseTime: time(100, 12_700, "100ms to 12.7s").optional(),

@@ -1,4 +1,4 @@
-/** Which groups get trees and which are flooded, and the flows that sort frames accordingly. */
+/** Which groups get trees and which are flooded, and the flows for a stream that has no tree yet. */
 import type { Match } from "../../src/openflow/fields.js";
 import { IP_ETH_TYPE, parsePrefix, type Family, type Prefix } from "../../src/packet/ip.js";
 import type { FlowRule } from "../flows/rules.js";
@@ -30,13 +30,10 @@ export function destinedFor(prefix: Prefix): Match {
   return { ethType, ipv4Dst: { value: Number(value), mask: Number(mask) } };
 }
 
-export function scopeFlows(flooded: readonly Prefix[], pipeline: Pipeline): FlowRule[] {
+export function scopeFlows(pipeline: Pipeline): FlowRule[] {
   const withoutTree = Object.values(ALL_GROUPS).map(destinedFor);
   return [
     flow("all", Table.multicast, Priority.miss, {}, { goto: Table.flood }),
-    ...flooded.map((groups) =>
-      flow("all", Table.multicast, Priority.probe, destinedFor(groups), { goto: Table.flood }),
-    ),
     ...withoutTree.flatMap((match) => [
       flow(
         "all",

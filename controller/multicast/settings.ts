@@ -27,13 +27,15 @@ export interface MulticastSettings extends PortPolicy {
   vlan?: number;
   /** Further groups that go to every host in their VLAN, joined or not. */
   flood: readonly Prefix[];
+  /** The IPv4 source address of the controller's queries. */
+  querierAddress?: number;
   queryInterval: number;
   responseTime: number;
   sourceTimeout: number;
   ports: readonly (PortAddress & Partial<PortPolicy>)[];
 }
 
-export const defaultMulticastSettings: MulticastSettings = {
+const defaultMulticastSettings: MulticastSettings = {
   snoopLinkLocal: false,
   flood: [],
   queryInterval: QUERY_INTERVAL_MS,
@@ -47,9 +49,19 @@ export const defaultMulticastSettings: MulticastSettings = {
   ports: [],
 };
 
+/** Once the operator has named a router port, no other becomes one unless they say so. */
+export function withDefaults(given: Partial<MulticastSettings> = {}): MulticastSettings {
+  const namesRouter = given.ports?.some(({ router }) => router === "always");
+  return { ...defaultMulticastSettings, ...(namesRouter && { router: "never" }), ...given };
+}
+
 export function portPolicies(settings: MulticastSettings): (port: PortAddress) => PortPolicy {
   const policyOf = byPort(settings.ports.map((port) => ({ ...settings, ...port })));
   return (port) => policyOf(port) ?? settings;
+}
+
+export function restricts({ allow, deny = [] }: AccessList): boolean {
+  return allow !== undefined || deny.length > 0;
 }
 
 export function permits({ allow, deny }: AccessList, group: Ip): boolean {

@@ -30,6 +30,8 @@ export const LATE_FORWARDING_MS = 120_000;
 export const SLOW_RESPONSE_MS = 3_000;
 /** We query this long after a router falls silent, so that many such events cost one round. */
 export const QUERIER_TAKEOVER_MS = 1_000;
+/** One query or hello makes a router for no longer than this, whatever time it names. */
+export const LONGEST_CLAIM_MS = 600_000;
 /** How finely memberships are aged. */
 export const AGEING_TICK_MS = 250;
 

@@ -1,5 +1,5 @@
 /** What IGMP and MLD have in common. Older versions are read as the newest would say the same. */
-import { readMac } from "./addresses.js";
+import { BROADCAST_MAC, readMac } from "./addresses.js";
 import { MIN_FRAME_BYTES } from "./frame.js";
 import {
   familyOf,
@@ -100,7 +100,8 @@ export function queryOf(
   if (hops !== 1 || isGroupAddress(from) || !(general || isGroupAddress(group))) return undefined;
   // RFC 3376, sections 4.1.12 and 9.1.
   const reachesAll =
-    destination === ALL_HOSTS[family] && readMac(frame, 0) === groupMac(destination);
+    destination === ALL_HOSTS[family] &&
+    [groupMac(destination), BROADCAST_MAC].includes(readMac(frame, 0));
   if (general && !reachesAll) return undefined;
   // RFC 3376, sections 7.1 and 4.1.11; RFC 3810, sections 8.1 and 5.1.13.
   if (tail.length > 0 && tail.length < 4) return undefined;

@@ -125,7 +125,8 @@ test("what Banyan itself makes passes without a word", async () => {
   simulator.unicast("h1", "h2");
   const reading = sw.read("flowStats", flowQuery());
   simulator.run(100);
-  for (const flow of await reading) sw.send(flowMod({ ...flow, command: "modifyStrict" }));
+  for (const flow of (await reading).filter(({ tableId }) => tableId >= pipeline.tables.policy))
+    sw.send(flowMod({ ...flow, command: "modifyStrict" }));
   const node = network.nodes.get(1n);
   const fanOut = pipeline.fanOut(node, 9, { links: [...node.links] });
   rules.set("x", [

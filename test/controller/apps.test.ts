@@ -70,7 +70,7 @@ test("the example app blocks a host that tries Telnet, and counts across a resta
   const network = await Simulator.start("linear:2", { apps: named(quarantine) });
   const telnet = (src) => padded(frame(ethernet({ src, dst: 3 - src }), ipv4(), tcp({ dst: 23 })));
   expect(network.deliver("h1", telnet(1))).toEqual([]);
-  expect([network.unicast("h1", "h2"), network.unicast("h2", "h1")]).toEqual([[], ["h1"]]);
+  expect([network.unicast("h1", "h2"), network.unicast("h2", "h1")]).toEqual([[], []]);
 
   await network.runtime.state.flush();
   network.killController();

@@ -1,28 +1,19 @@
-import { UserError } from "../../../src/errors/user-error.js";
-import { flowKey } from "../../../src/openflow/rules.js";
-import type { Instructions } from "../../../src/openflow/structures.js";
-import { formatMac } from "../../../src/packet/addresses.js";
-import type { Timer } from "../../../src/time/clock.js";
-import { flowSeconds, type FlowRule } from "../../flows/rules.js";
-import { MAX_DECISIONS } from "../../limits.js";
+import { Multimap } from "../../../src/collections/multimap.js";
+import { formatMac, isMulticastMac } from "../../../src/packet/addresses.js";
+import type { FlowRule } from "../../flows/rules.js";
 import { portKey, type PortAddress } from "../../network/model.js";
-import { CookieKind, cookieOf, Meta } from "../../pipeline/ids.js";
-import { flow, Priority, Table } from "../../pipeline/tables.js";
+import { Table } from "../../pipeline/tables.js";
 import type { Collection } from "../../store/state-keeper.js";
 import type { FabricContext } from "../context.js";
-import { checkDecision, checkDuration, type Decision } from "./decision.js";
+import { checkDuration, type Decision } from "./decision.js";
+import { applyPolicy, decideForApp } from "./decisions.js";
 import { guardFlows, GuardRank } from "./guard.js";
-
-const COOKIE = cookieOf(CookieKind.policy);
-const DEFAULT_PRIORITY = 0x8000;
-const INSTRUCTIONS: Record<Decision["action"], Instructions> = {
-  forward: { goto: Table.destination },
-  flood: { goto: Table.flood },
-  drop: {},
-};
+import { TimedRules } from "./timed-rules.js";
 
 export interface BlockedHost extends PortAddress {
   readonly mac: number;
+  /** An app's block stands beside the operator's, so that no app can shorten or lift that. */
+  readonly byApp?: boolean;
 }
 
 export interface Block extends BlockedHost {
@@ -30,7 +21,8 @@ export interface Block extends BlockedHost {
   readonly until: number;
 }
 
-const blockName = (host: BlockedHost): string => `block/${portKey(host)}/${host.mac}`;
+const blockName = (host: BlockedHost): string =>
+  `block/${portKey(host)}/${host.mac}${host.byApp ? "/app" : ""}`;
 
 export interface AclSettings {
   dropIpv6: boolean;
@@ -39,99 +31,88 @@ export interface AclSettings {
 
 /** What hosts may send: forbidden frames, decisions taken ahead of routing, and blocked hosts. */
 export class Acl {
+  readonly #timed: TimedRules;
   readonly #blocks: Collection<Block>;
-  /** What is in force, by the name of its rules, with the timer that ends it. */
-  readonly #active = new Map<string, { rule: FlowRule; timer?: Timer }>();
+  /** The names of the blocks of each MAC address, and of each port key. */
+  readonly #byMac = new Multimap<number, string>();
+  readonly #byPort = new Multimap<string, string>();
 
   constructor(
     private readonly context: FabricContext,
     settings: AclSettings,
   ) {
-    context.rules.set("base", [
-      ...guardFlows(context.pipeline, settings.dropIpv6),
-      flow(
-        "all",
-        Table.decisions,
-        Priority.general,
-        { metadata: Meta.relayed(true) },
-        INSTRUCTIONS.flood,
-      ),
-      flow("all", Table.decisions, Priority.miss, {}, { goto: Table.policy }),
-      flow("all", Table.policy, Priority.miss, {}, INSTRUCTIONS.forward),
-    ]);
-    for (const decision of settings.policy) this.decide(decision);
+    const { rules, pipeline, clock, on } = context;
+    rules.set("guard", guardFlows(pipeline, settings.dropIpv6));
+    this.#timed = new TimedRules(context);
+    applyPolicy(context, this.#timed, settings.policy);
     this.#blocks = context.collection<Block>("blocks", blockName);
-    const now = context.clock.wallTime();
     for (const block of this.blocks()) {
-      if (block.until > now) this.#enforce(block, block.until - now);
+      if (block.until > clock.wallTime()) this.#enforce(block);
       else this.#blocks.delete(blockName(block));
     }
+    on("hostAdded", ({ mac }) => this.#review(this.#byMac.get(mac)));
+    on("hostRemoved", ({ mac }) => this.#review(this.#byMac.get(mac)));
+    on("portRole", (port) => this.#review(this.#byPort.get(portKey(port))));
   }
 
-  /** Replaces any decision with the same switch, match and priority. Returns the way to end it. */
+  /** An app's decision, which comes after the operator's. Returns the way to end it. */
   decide(decision: Decision): () => void {
-    checkDecision(decision);
-    const { match, action, priority = DEFAULT_PRIORITY, dpid = "all", hardTimeout } = decision;
-    const instructions = INSTRUCTIONS[action];
-    const rule: FlowRule = { dpid, tableId: Table.policy, priority, match, instructions };
-    const name = `decision/${dpid}/${flowKey(rule)}`;
-    this.#activate(name, rule, hardTimeout ?? Infinity, () => this.#end(name));
-    return () => {
-      if (this.#active.get(name)?.rule === rule) this.#end(name);
-    };
+    return decideForApp(this.#timed, decision);
   }
 
   blocks(): Block[] {
     return [...this.#blocks.values()];
   }
 
-  /** Drops what `mac` sends on a port, for a time or until `unblock`. It outlasts a restart. */
-  block({ dpid, portNo, mac }: BlockedHost, milliseconds?: number): Block {
+  /** Cuts `mac` off on a port, for a time or until `unblock`. It outlasts a restart. */
+  block({ dpid, portNo, mac, byApp }: BlockedHost, milliseconds?: number): Block {
     if (milliseconds !== undefined) checkDuration(milliseconds);
-    const time = milliseconds ?? Infinity;
-    const block = { dpid, portNo, mac, until: this.context.clock.wallTime() + time };
-    this.#enforce(block, time);
+    const until = this.context.clock.wallTime() + (milliseconds ?? Infinity);
+    const block = { dpid, portNo, mac, until, ...(byApp && { byApp }) };
+    this.#enforce(block);
+    this.#blocks.put(block);
     const term = milliseconds === undefined ? "" : ` for ${Math.ceil(milliseconds / 1000)} s`;
     this.#notify("hostBlocked", block, `is blocked${term}`);
     return block;
   }
 
-  /** Returns whether the host was blocked. */
+  /** Returns whether there was such a block. */
   unblock(host: BlockedHost): boolean {
-    if (!this.#blocks.delete(blockName(host))) return false;
-    this.#end(blockName(host));
+    const name = blockName(host);
+    if (!this.#blocks.delete(name)) return false;
+    this.#timed.delete(name);
+    this.#byMac.delete(host.mac, name);
+    this.#byPort.delete(portKey(host), name);
+    if (this.#blocks.get(blockName({ ...host, byApp: !host.byApp }))) return true;
+    this.context.multicast.blocked.set(host, host.mac, false);
     this.#notify("hostUnblocked", host, "is no longer blocked");
     return true;
   }
 
-  #enforce(block: Block, milliseconds: number): void {
-    const match = { inPort: block.portNo, ethSrc: block.mac };
-    const rule = { dpid: block.dpid, tableId: Table.snoop, priority: GuardRank.block, match };
-    this.#activate(blockName(block), rule, milliseconds, () => this.unblock(block));
-    this.#blocks.put(block);
+  #enforce(block: Block): void {
+    const { clock, multicast } = this.context;
+    const left = block.until - clock.wallTime();
+    this.#timed.set(blockName(block), this.#flowsOf(block), left, () => this.unblock(block));
+    this.#byMac.add(block.mac, blockName(block));
+    this.#byPort.add(portKey(block), blockName(block));
+    multicast.blocked.set(block, block.mac, true);
   }
 
-  /** The switches time it out too, in case the controller is away when the time comes. */
-  #activate(name: string, rule: FlowRule, milliseconds: number, expire: () => void): void {
-    const { rules, clock, refusals } = this.context;
-    if (this.#active.size >= MAX_DECISIONS && !this.#active.has(name)) {
-      refusals.add("tooManyDecisions");
-      throw new UserError(`${MAX_DECISIONS} decisions and blocks are in force: end some first`);
+  /** Unicast to the address is dropped too, unless a host on another port has it. */
+  #flowsOf({ dpid, portNo, mac, byApp }: Block): FlowRule[] {
+    const { network } = this.context;
+    const place = { dpid, tableId: Table.snoop, priority: GuardRank.block + (byApp ? 1 : 0) };
+    const from = { ...place, match: { inPort: portNo, ethSrc: mac } };
+    const port = network.port({ dpid, portNo });
+    const isOnlyHere = port && !network.hosts.isElsewhere(mac, port) && !isMulticastMac(mac);
+    return isOnlyHere ? [from, { ...place, match: { ethDst: mac } }] : [from];
+  }
+
+  #review(names: Iterable<string>): void {
+    for (const name of names) {
+      const block = this.#blocks.get(name) as Block;
+      if (this.#timed.get(name)?.length !== this.#flowsOf(block).length) this.#enforce(block);
     }
-    // The cookie differs each time, so that renewing a rule restarts its timeout in the switch.
-    const timed = milliseconds !== Infinity;
-    const cookie = timed
-      ? cookieOf(CookieKind.policy, Math.floor(clock.wallTime()) % 2 ** 32)
-      : COOKIE;
-    rules.set(name, [{ ...rule, cookie, hardTimeout: flowSeconds(milliseconds) }]);
-    this.#active.get(name)?.timer?.cancel();
-    this.#active.set(name, { rule, timer: timed ? clock.after(milliseconds, expire) : undefined });
-  }
-
-  #end(name: string): void {
-    this.#active.get(name)?.timer?.cancel();
-    this.#active.delete(name);
-    this.context.rules.delete(name);
   }
 
   #notify(kind: string, { dpid, portNo, mac }: BlockedHost, what: string): void {

@@ -1,5 +1,6 @@
+import { BROADCAST_MAC } from "../../../../src/packet/addresses.js";
 import { buildIgmpQuery } from "../../../../src/packet/igmp.js";
-import { FAMILIES, familyOf, parseIp, type Family, type Ip } from "../../../../src/packet/ip.js";
+import { FAMILIES, familyOf, type Family, type Ip } from "../../../../src/packet/ip.js";
 import type { Query } from "../../../../src/packet/membership.js";
 import { buildMldQuery } from "../../../../src/packet/mld.js";
 import { startJob, type Job } from "../../../../src/time/slices.js";
@@ -19,17 +20,9 @@ import {
 import { carries, edgePortsOf, UNTAGGED, type Node, type Port } from "../../../network/model.js";
 import { ANY_VLAN } from "../../../pipeline/vlan-tags.js";
 import type { FabricContext } from "../../context.js";
+import { querierAddress } from "./querier-address.js";
 import type { Routers } from "./routers.js";
 import { tagsFor, type Tags, type Vlans } from "./vlans.js";
-
-/**
- * Routers elect the lowest address, so they never yield to these: the IGMP one does not stand for
- * election (RFC 4541, section 2.1.1), and the MLD one loses it (RFC 3810, section 7.6.2).
- */
-export const QUERIER_ADDRESS: Record<Family, Ip> = {
-  4: 0,
-  6: parseIp("fe80::ffff:ffff:ffff:ffff"),
-};
 
 const TICK_MS = 50;
 
@@ -67,6 +60,8 @@ export class Querier {
     on("portRole", (port) => port.role === "edge" && this.ask([port]));
     on("portSettings", (port) => this.ask([port]));
     on("portDoubted", (port, overloaded) => (overloaded ? this.askSlowly(port) : this.ask([port])));
+    // The host may want its streams back, or may have been answering for others on its port.
+    on("blockChanged", (port) => this.ask([port]));
     // Reports that were sent while a switch had no controller, or lacked its traps, are lost.
     on("switchRepaired", ({ dpid }) => {
       const node = network.nodes.get(dpid);
@@ -255,17 +250,23 @@ export class Querier {
     const { multicast, pipeline } = this.context;
     const vlan = outerVlan(tags);
     if (!carries(port, vlan)) return;
-    const query: Query = {
-      type: "query",
-      from: QUERIER_ADDRESS[family],
-      group,
-      responseTime,
-      robustness: ROBUSTNESS,
-      interval: multicast.settings.queryInterval,
+    const { settings } = multicast;
+    const build = (from: Ip): Buffer => {
+      const timing = { responseTime, robustness: ROBUSTNESS, interval: settings.queryInterval };
+      const query: Query = { type: "query", from, group, ...timing };
+      const envelope = { mac: port.mac, tags: Buffer.from(tags, "hex") };
+      return (family === 4 ? buildIgmpQuery : buildMldQuery)(envelope, query);
     };
-    const build = family === 4 ? buildIgmpQuery : buildMldQuery;
-    pipeline.send(build({ mac: port.mac, tags: Buffer.from(tags, "hex") }, query), [
-      { port, vlan },
-    ]);
+    const send = (frame: Buffer): void => pipeline.send(frame, [{ port, vlan }]);
+    if (family === 6 || settings.querierAddress !== undefined)
+      return send(build(querierAddress(settings, family)));
+
+    // The default address is in no host's subnet, so a host that checks reverse paths hears only
+    // 0.0.0.0. That copy is a broadcast, which no bridge snoops: some would elect it the querier.
+    const anonymous = build(0);
+    if (group !== undefined) return send(anonymous);
+    anonymous.writeUIntBE(BROADCAST_MAC, 0, 6);
+    send(build(querierAddress(settings, family)));
+    send(anonymous);
   }
 }

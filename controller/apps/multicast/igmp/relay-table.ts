@@ -22,7 +22,7 @@ import { GroupBase, Meta } from "../../../pipeline/ids.js";
 import { flow, Priority, Table } from "../../../pipeline/tables.js";
 import { ANY_VLAN, tagMatch, vlanMatches } from "../../../pipeline/vlan-tags.js";
 import type { FabricContext } from "../../context.js";
-import { QUERIER_ADDRESS } from "./querier.js";
+import { LAST_ADDRESS } from "./querier-address.js";
 import type { Vlans } from "./vlans.js";
 
 /** Group ids after GroupBase.relay: a tag's own id, and these. IPv6's are 10,000 higher. */
@@ -34,7 +34,7 @@ const [NO_TAG_ID, VIEWERS_ID] = [ANY_VLAN + 1, ANY_VLAN + 2];
  * election in a VLAN that is not its own. An MLD report's link-local address is good anywhere.
  */
 export function crossingEdits(family: Family, vlan: number, type: "query" | "report"): Edits {
-  const v6 = type === "query" ? [setField("ipv6Src", BigInt(QUERIER_ADDRESS[6]))] : [];
+  const v6 = type === "query" ? [setField("ipv6Src", BigInt(LAST_ADDRESS[6]))] : [];
   const edits = family === 4 ? [setField("ipv4Src", 0)] : v6;
   return (exit) => (exit.vlan === vlan ? [] : edits);
 }

@@ -8,6 +8,7 @@ import { MAX_ROUTER_PORTS, MAX_VLANS_PER_PORT } from "../../../multicast/limits.
 import { outerVlan, refuse } from "../../../multicast/model.js";
 import {
   groupMembershipInterval,
+  LONGEST_CLAIM_MS,
   otherQuerierPresentInterval,
   QUERIER_TAKEOVER_MS,
   QUERY_INTERVAL_MS,
@@ -25,12 +26,16 @@ import {
 import { ANY_VLAN } from "../../../pipeline/vlan-tags.js";
 import type { Collection } from "../../../store/state-keeper.js";
 import type { FabricContext } from "../../context.js";
+import { outranksUs } from "./querier-address.js";
 import { tagsOf, type Tags } from "./vlans.js";
 
 /** MAC addresses that are followed for the routers of one VLAN on one port. */
 const MAX_SENDERS = 4;
 /** How long a router that we know only from before a restart is believed in. */
 const RECALLED_MS = ROBUSTNESS * QUERY_INTERVAL_MS;
+
+/** Hosts that are given longer than this to answer a query could age out first. */
+const SLOWEST_RESPONSE_MS = 60_000;
 
 /** A router's MAC address, and the id in its frames' outermost tag, if they have one. */
 export interface Sender {
@@ -86,6 +91,9 @@ export class Routers {
       for (const family of FAMILIES)
         multicast.routerPorts.set({ port, vlan: ANY_VLAN }, family, port.role === "edge");
     });
+    on("blockChanged", (port) => {
+      for (const router of this.#byPort.get(portKey(port))) this.#publish(router, port);
+    });
     on("portSettings", (port) => {
       for (const router of this.#byPort.get(portKey(port)))
         if (!carries(port, router.vlan)) this.#remove(router, port);
@@ -118,7 +126,8 @@ export class Routers {
   queriersOf(port: Port, family: Family, tags: Tags): Port[] {
     const { network } = this.context;
     return [...this.#byVlan[family].get(outerVlan(tags))].flatMap((router) => {
-      const at = router.queries.has(tags) ? network.port(router) : undefined;
+      const at =
+        router.queries.has(tags) && !this.#isBlocked(router) ? network.port(router) : undefined;
       return at?.role === "edge" && network.pathsFrom(at.node).reaches(port.node) ? at : [];
     });
   }
@@ -136,6 +145,12 @@ export class Routers {
       queryInterval: query.interval || Math.max(QUERY_INTERVAL_MS, settings.queryInterval),
       responseTime: query.responseTime,
     });
+    // We go on querying beside one that loses the election, or that is too slow to keep members.
+    const isSlow = present > LONGEST_CLAIM_MS || query.responseTime > SLOWEST_RESPONSE_MS;
+    if (isSlow || !outranksUs(settings, router.family, query.from)) {
+      this.#believe(router, "other queries", present);
+      return true;
+    }
     // Time enough for us to take over, and for members to answer us.
     router.membershipInterval = present + 2 * QUERIER_TAKEOVER_MS + settings.responseTime;
     router.queries.add(tags);
@@ -154,10 +169,9 @@ export class Routers {
       this.#believe(router, `${protocol} ${host.mac}`, holdTime);
   }
 
-  /** For a router that a switch's flows name. Without a sender, its VLAN is not known. */
-  recall(port: Port, family: Family, sender: Sender | undefined): void {
-    const vlan = sender ? (sender.tag ?? UNTAGGED) : ANY_VLAN;
-    const router = this.#learn({ port, vlan }, family, sender);
+  /** For a router that a switch's flows name. */
+  recall(port: Port, family: Family, sender: Sender): void {
+    const router = this.#learn({ port, vlan: sender.tag ?? UNTAGGED }, family, sender);
     if (router?.evidence.size === 0) this.#believe(router, "recalled", RECALLED_MS);
   }
 
@@ -207,7 +221,7 @@ export class Routers {
     // What the router itself says replaces what we recalled.
     for (const old of [reason, "recalled"]) evidence.get(old)?.cancel();
     evidence.delete("recalled");
-    const timer = this.context.clock.after(milliseconds, () => {
+    const timer = this.context.clock.after(Math.min(milliseconds, LONGEST_CLAIM_MS), () => {
       evidence.delete(reason);
       onEnd?.();
       if (evidence.size === 0) this.#remove(router, this.context.network.port(router));
@@ -225,9 +239,15 @@ export class Routers {
     if (port) this.#publish(router, port);
   }
 
+  #isBlocked(router: Router): boolean {
+    const { blocked } = this.context.multicast;
+    return router.senders.length > 0 && router.senders.every(({ mac }) => blocked.has(router, mac));
+  }
+
   #publish(router: Router, port: Port): void {
     const { multicast } = this.context;
-    const present = port.role === "edge" && this.#routers.has(keyOf(router));
+    const present =
+      port.role === "edge" && this.#routers.has(keyOf(router)) && !this.#isBlocked(router);
     if (multicast.policyOf(port).router !== "always") {
       multicast.routerPorts.set({ port, vlan: router.vlan }, router.family, present);
     }

@@ -14,7 +14,7 @@ import { ALL_HOSTS } from "../../../../src/packet/membership.js";
 import { ICMPV6_PROTOCOL, MldType } from "../../../../src/packet/mld.js";
 import { ALL_PIM_ROUTERS, MrdType, PIM_PROTOCOL } from "../../../../src/packet/router-messages.js";
 import type { FlowRule } from "../../../flows/rules.js";
-import type { AccessList } from "../../../multicast/settings.js";
+import { restricts } from "../../../multicast/settings.js";
 import type { FoundRules } from "../../../network/events.js";
 import type { Node } from "../../../network/model.js";
 import { BASE_COOKIE, GROUP_BIT, Meta, type Audience } from "../../../pipeline/ids.js";
@@ -28,6 +28,7 @@ const Rank = {
   trap: 200,
   report: 250,
   exception: 260,
+  impostor: 280,
   query: 300,
   routersReport: 310,
   link: 400,
@@ -142,25 +143,22 @@ export class SnoopTable {
       );
       return [
         snoop("all", Rank.linkQuery, { ...FROM_LINK, ...match }, floodTo(audience)),
+        // The next switch would take this for the router's query, wherever it came in.
+        snoop("all", Rank.impostor, { ...FROM_HOST, ...match }, pipeline.punt("membership")),
         snoop(port.dpid, Rank.query, own, pipeline.copy(audience), 1),
         ...(family === 4 ? [itsReports] : []),
       ];
     });
   }
 
-  /** Release 0.1 marked a router's port at the same priority, but named no MAC address or VLAN. */
   #readBack(node: Node, found: FoundRules): void {
     for (const { cookie, priority, match } of found.flowsIn(Table.snoop)) {
       const family = FAMILIES.find((each) => IP_ETH_TYPE[each] === match.ethType);
       if (cookie !== BASE_COOKIE || priority !== Rank.query || !family) continue;
-      const sender =
-        typeof match.ethSrc === "number" ? { mac: match.ethSrc, tag: tagIn(match) } : undefined;
+      const sender = { mac: match.ethSrc as number, tag: tagIn(match) };
       this.context.network.whenEdge(node, match.inPort ?? 0, (port) => {
         if (port) this.routers.recall(port, family, sender);
       });
     }
   }
 }
-
-const restricts = ({ allow, deny = [] }: AccessList): boolean =>
-  allow !== undefined || deny.length > 0;

@@ -19,11 +19,12 @@ import {
   withTimersLowered,
 } from "../../../multicast/source-filter.js";
 import { lastMemberQueryTime } from "../../../multicast/timers.js";
-import type { Exit, Host, Port } from "../../../network/model.js";
+import { edgePortsOf, type Exit, type Host, type Port } from "../../../network/model.js";
 import { Table } from "../../../pipeline/tables.js";
 import type { FabricContext } from "../../context.js";
 import { Budgets } from "./budget.js";
-import { QUERIER_ADDRESS, type Querier } from "./querier.js";
+import { querierAddress } from "./querier-address.js";
+import type { Querier } from "./querier.js";
 import { audienceOn, crossingEdits, routersFor } from "./relay-table.js";
 import type { Routers } from "./routers.js";
 import { tagsOf, type Tags, type Vlans } from "./vlans.js";
@@ -84,8 +85,8 @@ export class Snooping {
     const { group } = query;
     const family = familyOf(query.from);
     const wasFlooded = isCopy && this.routers.isSender(host, family);
-    // It is another snooping switch's, or one of ours that has come round.
-    if (query.from === QUERIER_ADDRESS[family]) return;
+    // It is a snooping switch's that does not stand for election, or one of ours that has come round.
+    if (query.from === 0 || this.#isOurs(host, query)) return;
     const isFromRouter =
       group === undefined
         ? this.routers.heardQuery(host, frame, query)
@@ -96,6 +97,15 @@ export class Snooping {
     this.#toHosts(host, frame, family, (exit) =>
       routerPorts.has(exit, family) ? !isCopy : ports.has(exit.port),
     );
+  }
+
+  /** Another fabric may query from the same IP address, but not from the MAC address of our ports. */
+  #isOurs({ mac, port: entry }: Host, { from }: Query): boolean {
+    const { multicast, network } = this.context;
+    if (from !== querierAddress(multicast.settings, familyOf(from))) return false;
+    const ports = [...network.nodes.values()].flatMap(edgePortsOf);
+    this.#budgets.spend(entry, Math.ceil(ports.length / 100));
+    return ports.some((port) => port.mac === mac);
   }
 
   #report(host: Host, { protocol, records }: Report, frame: Uint8Array, isCopy: boolean): void {
