@@ -126,6 +126,8 @@ export interface BackendAbilities {
    * waiting frames. The frames of a removed queue move to queue 0.
    */
   setShaping(portNo: number, shaping: PortShaping): void;
+  /** Resolves once no frame waits in the queue of a file port. */
+  drained(): Promise<void>;
   /**
    * Records what `setter` wants of a port's BFD, or with undefined that it wants nothing. The
    * operator's setting is in force if there is one. A session that stays on is never reset.

@@ -4,6 +4,7 @@ import { UserError } from "../src/errors/user-error.js";
 import type { Backend } from "./backend.js";
 import type { PortSettings } from "./port-settings.js";
 import { checkPortFiles, openPort } from "./ports/open-port.js";
+import type { FilePortOptions } from "./ports/pcap/file-port.js";
 import type { Port, PortOptions } from "./ports/port.js";
 
 export interface OpenPort extends PortSettings {
@@ -27,7 +28,11 @@ export class PortSet {
   }
 
   /** Opens all of them or none. No frame moves until `attach`. */
-  async open(settings: readonly PortSettings[]): Promise<OpenPort[]> {
+  async open(
+    settings: readonly PortSettings[],
+    waiting: Pick<FilePortOptions, "waits" | "ready"> = {},
+  ): Promise<OpenPort[]> {
+    const options = { ...this.#options, ...waiting };
     if (settings.length > 0 && !this.#backend.addPort) {
       throw new UserError("this backend has ports of its own, and takes no others");
     }
@@ -38,7 +43,7 @@ export class PortSet {
     }
     const claimed = this.#claim(settings);
     const attempts = await Promise.allSettled(
-      claimed.map(async (each) => ({ ...each, port: await openPort(each.spec, this.#options) })),
+      claimed.map(async (each) => ({ ...each, port: await openPort(each.spec, options) })),
     );
     const opened = attempts.flatMap((each) => (each.status === "fulfilled" ? [each.value] : []));
     try {
@@ -65,6 +70,9 @@ export class PortSet {
       throw error;
     }
     if (bfd) this.#backend.setBfd?.(portNo, "operator", bfd);
+    if (port.status.present) return;
+    const details = { portNo, interface: port.name };
+    this.#options.log.warn(details, "the port waits for its interface, which is missing");
   }
 
   /** Resolves to the new port's number. */

@@ -9,6 +9,7 @@ import { type FailMode, Standalone } from "./agent/fail-mode.js";
 import type { Administration } from "./agent/management.js";
 import { parseProtocols, PROTOCOL_NAMES, type ProtocolName } from "./agent/protocol-names.js";
 import { PROTOCOLS } from "./agent/protocols.js";
+import { awaitRules } from "./await-rules.js";
 import type { Backend, BackendFactory } from "./backend.js";
 import { checkAddresses, Connections } from "./connections.js";
 import { deferInfo } from "./defer-info.js";
@@ -23,6 +24,8 @@ import { BusyPoller } from "./ports/busy-poller.js";
 export interface SwitchOptions extends TlsFiles {
   dpid?: bigint;
   ports?: readonly PortSettings[];
+  /** A port whose interface is missing waits for it, as one in a config file does. */
+  waitForInterfaces?: boolean;
   controllers?: readonly string[];
   listen?: readonly string[];
   /** Like `listen`, but always in OpenFlow 1.3, so that `banyan ctl` gets in. */
@@ -78,7 +81,7 @@ export async function startSwitch(options: SwitchOptions): Promise<RunningSwitch
     const addresses = await openToPeers(options, parts, log, cleanups);
     release();
     log.info({ dpid: formatDpid(parts.dpid), ports: parts.opened.length }, "switch started");
-    const finished = inputs.length > 0 && endsByItself(options) ? usedUp(parts.opened) : undefined;
+    const finished = inputs.length > 0 && endsByItself(options) ? usedUp(parts) : undefined;
     return { dpid: parts.dpid, ...addresses, finished, stop };
   } catch (error) {
     await stop();
@@ -102,8 +105,18 @@ async function assemble(options: SwitchOptions, log: Logger, cleanups: Cleanups)
   const busyPoller = busyPoll ? new BusyPoller(clock) : undefined;
   const ports = new PortSet(backend, { clock, log, spinner: busyPoller });
   cleanups.push(() => ports.close());
-  const opened = await ports.open(options.ports ?? []);
-  const dpid = options.dpid ?? defaultDpid(opened);
+  const stopping = new AbortController();
+  cleanups.push(() => stopping.abort());
+  const isConnected = (): boolean => connections.controllers().some((it) => it.connected);
+  const ready = (): Promise<void> => {
+    log.info({}, "the capture waits for a controller to install its flows");
+    return awaitRules(backend, isConnected, clock, stopping.signal);
+  };
+  const opened = await ports.open(options.ports ?? [], {
+    waits: options.waitForInterfaces,
+    ready: needsController(options) ? ready : undefined,
+  });
+  const dpid = options.dpid ?? defaultDpid(opened, options);
   const administration: Administration = {
     addPort: (spec, portNo) => ports.add({ spec, portNo }),
     removePort: (portNo) => ports.remove(portNo),
@@ -172,8 +185,15 @@ async function readFlows(path: string, ports: readonly OpenPort[]): Promise<Init
 }
 
 /** A port's MAC address, as the specification suggests, so that switches differ by default. */
-function defaultDpid(ports: readonly OpenPort[]): bigint {
-  return BigInt(ports.find(({ port }) => port.status.mac !== 0)?.port.status.mac ?? 1);
+function defaultDpid(ports: readonly OpenPort[], { controllers }: SwitchOptions): bigint {
+  for (const { name, status } of ports.map(({ port }) => port)) {
+    if (status.mac !== 0) return BigInt(status.mac);
+    // Under another port's address, a controller would take it for a switch with no settings.
+    if (!status.present && controllers?.length) {
+      throw new UserError(`the datapath id is the address of ${name}, which is missing: set dpid`);
+    }
+  }
+  return 1n;
 }
 
 /** A locally administered address that holds the low 40 bits of the datapath id. */
@@ -181,9 +201,10 @@ function localMac(dpid: bigint): number {
   return Number((0xban << 40n) | BigInt.asUintN(40, dpid));
 }
 
-async function usedUp(ports: readonly OpenPort[]): Promise<void> {
-  await Promise.all(ports.flatMap(({ port }) => port.exhausted ?? []));
-  for (const { port } of ports) if (port.fault) throw port.fault;
+async function usedUp({ opened, backend }: Parts): Promise<void> {
+  await Promise.all(opened.flatMap(({ port }) => port.exhausted ?? []));
+  await backend.drained?.();
+  for (const { port } of opened) if (port.fault) throw port.fault;
 }
 
 function listenAddresses({ listen = [], ctlListen = [] }: SwitchOptions): string[] {
@@ -193,6 +214,11 @@ function listenAddresses({ listen = [], ctlListen = [] }: SwitchOptions): string
 function isReachable(options: SwitchOptions): boolean {
   const { controllers = [], metrics } = options;
   return controllers.length > 0 || listenAddresses(options).length > 0 || metrics !== undefined;
+}
+
+/** Whether every frame would be dropped until a controller has installed flows. */
+function needsController({ controllers = [], flows, failMode }: SwitchOptions): boolean {
+  return controllers.length > 0 && flows === undefined && failMode !== "standalone";
 }
 
 function checkHasWork(options: SwitchOptions): void {

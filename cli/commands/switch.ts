@@ -90,7 +90,10 @@ export const switchCommand: CommandModule<object, Flags> = {
         import("../../src/log/create-logger.js"),
         import("../../switch/start.js"),
       ]);
-      return startSwitch({ ...settings, log: createLogger({ level: logLevel }) });
+      const log = createLogger({ level: logLevel });
+      // A name that was just typed is more likely misspelt than late.
+      const waitForInterfaces = flags.port === undefined;
+      return { ...(await startSwitch({ ...settings, waitForInterfaces, log })), log };
     }),
 };
 

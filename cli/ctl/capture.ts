@@ -57,5 +57,5 @@ export const capture: Command = async (session, [port, path = "-"]) => {
     const recording = new Recording(new CaptureWriter(path));
     console.error(`capturing on port ${port}; Ctrl-C stops`);
     return { stop: () => recording.stop(), finished: recording.run(frames, session.flags) };
-  });
+  }, { isTool: true });
 };

@@ -23,8 +23,9 @@ async function subscribe(session: Session, words: string[]): Promise<void> {
   if (missSendLength !== config.missSendLength) {
     await session.send({ ...config, type: "setConfig", missSendLength });
   }
-  if (words.includes("invalid_ttl")) {
-    const masks = await session.client.request({ type: "getAsyncRequest" }, "getAsyncReply");
+  const masks = await session.client.request({ type: "getAsyncRequest" }, "getAsyncReply");
+  // A switch that holds its packet-ins back from this user says so when it is asked for them.
+  if (words.includes("invalid_ttl") || masks.packetInMask[0] === 0) {
     await session.send({ ...masks, type: "setAsync", packetInMask: [EVERY_PACKET_IN, 0] });
   }
 }
@@ -50,5 +51,5 @@ export const monitor: Command = async (session, words) => {
       throw new UserError(`lost the connection to the switch: ${reason}`);
     });
     return { stop: () => undefined, finished: Promise.race([counted, lost]) };
-  });
+  }, { isTool: true });
 };

@@ -5,6 +5,8 @@ import { snakeCase } from "../../src/openflow/text/terms.js";
 
 const cures: Partial<Record<string, string>> = {
   "BAD_REQUEST.IS_SLAVE": "another controller is master",
+  "BAD_REQUEST.EPERM":
+    "other users may only read a Banyan switch; use sudo, or start it with your user in BANYAN_TRUSTED_USERS. Its log has the cause",
   "BAD_REQUEST.BAD_PACKET": "give a whole Ethernet frame",
   "BAD_ACTION.BAD_OUT_PORT": "it cannot output to that port; banyan ctl show lists its ports",
   "BAD_ACTION.BAD_OUT_GROUP": "add the group first",

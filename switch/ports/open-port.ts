@@ -2,13 +2,13 @@ import { checkInterfaceName, portFault } from "./faults.js";
 import { openInterfacePort } from "./kernel/interface-port.js";
 import { openTapPort } from "./kernel/tap-port.js";
 import { MAX_ALTERNATIVE_NAME_BYTES } from "./limits.js";
-import { openFilePort } from "./pcap/file-port.js";
+import { type FilePortOptions, openFilePort } from "./pcap/file-port.js";
 import { checkOutputs, parseFileSpec } from "./pcap/file-spec.js";
 import { openLivePort } from "./pcap/live-port.js";
-import type { Port, PortOptions } from "./port.js";
+import type { Port } from "./port.js";
 
 /** Opens the port that `spec` names, in the forms that docs/ports.md lists. */
-export async function openPort(spec: string, options: PortOptions): Promise<Port> {
+export async function openPort(spec: string, options: FilePortOptions): Promise<Port> {
   const [kind, rest] = splitSpec(spec);
   switch (kind) {
     case undefined:

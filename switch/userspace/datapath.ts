@@ -103,7 +103,9 @@ export class Datapath {
       service: () => {
         this.time.now = this.#clock.now();
         this.cache?.beginBatch(this.time);
-        const count = port.device.receive(sink, BATCH_FRAMES);
+        const count = port.device.exhausted
+          ? this.#replay(port, sink)
+          : port.device.receive(sink, BATCH_FRAMES);
         this.#egress.flush();
         port.device.release();
         if (count > 0) port.bfd.checkTraffic();
@@ -153,6 +155,18 @@ export class Datapath {
     if (this.standalone) this.#egress.output(packet, PortNumber.normal | 0, 0);
     else this.pipeline.run(packet);
     this.drops.finish(packet);
+  }
+
+  /** A capture can wait, so it goes no faster than the queues that it may be filling. */
+  #replay({ device }: SwitchPort, sink: FrameSink): number {
+    const queues = this.ports.all.flatMap((port) => port.offlineQueues ?? []);
+    if (queues.length === 0) return device.receive(sink, BATCH_FRAMES);
+    let count = 0;
+    while (count < BATCH_FRAMES && !queues.some((each) => each.isBacklogged())) {
+      if (device.receive(sink, 1) === 0) break;
+      count++;
+    }
+    return count;
   }
 
   #withPacket(

@@ -101,6 +101,10 @@ export class UserspaceBackend implements Backend {
     this.#datapath.ports.update(port);
   }
 
+  async drained(): Promise<void> {
+    for (const port of this.#datapath.ports.all) await port.offlineQueues?.drained();
+  }
+
   setBfd(portNo: number, setter: BfdSetter, setting: BfdSetting | undefined): void {
     this.#port(portNo).bfd.set(setter, setting);
   }

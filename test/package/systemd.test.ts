@@ -1,6 +1,6 @@
 /** Runs each example unit's command as systemd would: not as root, with the unit's capabilities. */
 import { chmodSync, mkdirSync, readFileSync } from "node:fs";
-import { expect, onTestFinished } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { packagePath } from "../../src/files/package-path.js";
 import { runCli, spawnCli } from "../support/cli.js";
 import { testWith } from "../support/requirements.js";
@@ -57,4 +57,11 @@ testWith(["root", "iproute2"], "the controller's unit runs without root", async 
   const service = startUnit("banyan-controller", { file: "controller.yaml", text: "" }, "");
   await service.waitForOutput(/serving the dashboard/);
   expect((await service.stop()).code).toBe(0);
+});
+
+test.each(["banyan-switch@", "banyan-controller"])("%s is restarted however often it ends", (name) => {
+  const unit = readFileSync(packagePath(`examples/systemd/${name}.service`), "utf8");
+  const [general, service] = unit.split("[Service]");
+  expect(general).toMatch(/^StartLimitIntervalSec=0$/m);
+  expect(service).toMatch(/^Restart=always$/m);
 });

@@ -8,8 +8,13 @@ import { checkOutputs, type FileSpec } from "./file-spec.js";
 import { Inbox } from "./inbox.js";
 import { PcapProcess } from "./pcap-process.js";
 
+export interface FilePortOptions extends PortOptions {
+  /** The input flows only once this has resolved. */
+  ready?: () => Promise<void>;
+}
+
 /** A port that receives a capture as fast as the pipeline takes it, and records what it sends. */
-export async function openFilePort(spec: FileSpec, options: PortOptions): Promise<Port> {
+export async function openFilePort(spec: FileSpec, options: FilePortOptions): Promise<Port> {
   checkOutputs([spec]);
   const input =
     spec.in === undefined ? undefined : await PcapProcess.openFile(spec.in, spec.filter);
@@ -34,7 +39,7 @@ class FilePort implements Port {
     readonly name: string,
     private readonly input: PcapProcess | undefined,
     private readonly output: CaptureWriter | undefined,
-    private readonly options: PortOptions,
+    private readonly options: FilePortOptions,
   ) {
     this.#inbox = new Inbox(name, options);
     if (!input) return;
@@ -90,6 +95,7 @@ class FilePort implements Port {
   }
 
   async #replay(input: PcapProcess, host: PortHost): Promise<void> {
+    await this.options.ready?.();
     await this.#inbox.feed(input.batches(), host);
     const { incomplete } = this.#inbox;
     if (incomplete === 0) return;

@@ -5,6 +5,9 @@ import { TooLongFrames } from "../link.js";
 import type { FrameSink, PortHost, PortOptions } from "../port.js";
 import type { CapturedFrame } from "./records.js";
 
+/** The pause after a turn in which the datapath took nothing. */
+const RETRY_MS = 1;
+
 /** Hands a stream of frames to the datapath, one batch to each turn of the event loop. */
 export class Inbox {
   readonly tooLong: TooLongFrames;
@@ -23,10 +26,11 @@ export class Inbox {
   async feed(batches: AsyncIterable<CapturedFrame[]>, host: PortHost): Promise<void> {
     for await (const batch of batches) {
       this.#waiting = this.#waiting.concat(batch);
-      while (this.#waiting.length > 0) {
-        await new Promise<void>((resolve) => this.#clock.soon(resolve));
+      for (let isHeld = false; this.#waiting.length > 0; isHeld = host.service() === 0) {
+        await new Promise<void>((resolve) =>
+          isHeld ? this.#clock.after(RETRY_MS, resolve) : this.#clock.soon(resolve),
+        );
         if (this.#closed) return;
-        host.service();
       }
     }
   }

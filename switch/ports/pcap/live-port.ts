@@ -21,6 +21,7 @@ import { PcapProcess } from "./pcap-process.js";
 import type { CapturedFrame } from "./records.js";
 
 const CHECK_INTERVAL_MS = 250;
+const ABSENT = { present: false, up: false };
 
 interface Reading {
   status: Partial<LinkStatus>;
@@ -31,7 +32,12 @@ interface Reading {
 /** An interface through libpcap. Slow, but it needs neither the addon nor a recent kernel. */
 export async function openLivePort(name: string, options: PortOptions): Promise<Port> {
   const reading = await readLink(name);
-  return new LivePort(name, await PcapProcess.openLive(name), reading, options);
+  // libpcap opens only an interface that is up.
+  const pcap = await PcapProcess.openLive(name).catch((error: unknown) => {
+    if (!options.waits || reading?.status.up) throw error;
+    return undefined;
+  });
+  return new LivePort(name, pcap, reading, options);
 }
 
 async function readLink(name: string): Promise<Reading | undefined> {
@@ -54,7 +60,8 @@ class LivePort implements Port {
   readonly #inbox: Inbox;
   readonly #block: IngressBlock;
   readonly #sent: SentCounts = { packets: 0, bytes: 0 };
-  #pcap: PcapProcess;
+  /** Undefined until the interface has first been up. */
+  #pcap: PcapProcess | undefined;
   /** Undefined where sysfs does not show the interface, which is then taken to stay up. */
   #life: string | undefined;
   #timer: Timer | undefined;
@@ -63,19 +70,19 @@ class LivePort implements Port {
 
   constructor(
     readonly name: string,
-    pcap: PcapProcess,
+    pcap: PcapProcess | undefined,
     reading: Reading | undefined,
     private readonly options: PortOptions,
   ) {
     this.#inbox = new Inbox(name, options);
     this.#block = new IngressBlock(options.log);
     this.#pcap = pcap;
-    this.#life = reading?.life;
-    Object.assign(this.status, reading?.status);
+    this.#life = pcap ? reading?.life : "";
+    Object.assign(this.status, reading?.status ?? (pcap ? {} : ABSENT));
   }
 
   start(host: PortHost): void {
-    this.#listen(host);
+    if (this.#pcap) this.#listen(host, this.#pcap);
     if (this.#life !== undefined) this.#checkLater(host);
   }
 
@@ -94,7 +101,7 @@ class LivePort implements Port {
     return finishOffloads(frame, (whole) => {
       this.#sent.packets++;
       this.#sent.bytes += whole.length;
-      if (!this.#pcap.inject(whole.data())) this.#lose(whole.length);
+      if (!this.#pcap?.inject(whole.data())) this.#lose(whole.length);
     });
   }
 
@@ -114,18 +121,18 @@ class LivePort implements Port {
     this.#timer?.cancel();
     this.#block.follow(undefined);
     this.#inbox.close();
-    this.#pcap.close();
+    this.#pcap?.close();
   }
 
-  #listen(host: PortHost): void {
+  #listen(host: PortHost, pcap: PcapProcess): void {
     this.#block.follow(undefined);
     this.#block.follow({ index: 0, name: this.name });
-    this.#inbox.feed(this.#receivedFrames(), host).catch((error: unknown) => this.#failed(error));
+    this.#inbox.feed(this.#receivedFrames(pcap), host).catch((error: unknown) => this.#failed(error));
   }
 
   /** A record with no data stands for a frame that libpcap could not send. */
-  async *#receivedFrames(): AsyncGenerator<CapturedFrame[]> {
-    for await (const batch of this.#pcap.batches()) {
+  async *#receivedFrames(pcap: PcapProcess): AsyncGenerator<CapturedFrame[]> {
+    for await (const batch of pcap.batches()) {
       for (const { data, wireLength } of batch) if (data.length === 0) this.#lose(wireLength);
       yield batch.filter(({ data }) => data.length > 0);
     }
@@ -150,18 +157,18 @@ class LivePort implements Port {
     const reading = await readLink(this.name);
     if (reading?.status.up && reading.life !== this.#life) await this.#reopen(host, reading.life);
     if (this.#closed) return;
-    if (applyStatus(this.status, reading?.status ?? { present: false, up: false }))
+    if (applyStatus(this.status, reading?.status ?? ABSENT))
       host.statusChanged();
     this.#checkLater(host);
   }
 
   async #reopen(host: PortHost, life: string): Promise<void> {
-    this.#pcap.close();
+    this.#pcap?.close();
     try {
       this.#pcap = await PcapProcess.openLive(this.name);
       this.#life = life;
       if (this.#closed) this.#pcap.close();
-      else this.#listen(host);
+      else this.#listen(host, this.#pcap);
     } catch (error) {
       this.#failed(error);
     }

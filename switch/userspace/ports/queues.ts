@@ -63,6 +63,7 @@ export class Queues {
   /** What the queue that last used spare capacity had borrowed. */
   #round = 0;
   #timer: Timer | undefined;
+  readonly #onEmpty: (() => void)[] = [];
 
   constructor(wire: Wire, clock: Clock) {
     this.#wire = wire;
@@ -113,14 +114,27 @@ export class Queues {
     return true;
   }
 
-  stop(): void {
+  #stop(): void {
     this.#timer?.cancel();
     this.#timer = undefined;
+    for (const resolve of this.#onEmpty.splice(0)) resolve();
+  }
+
+  /** Whether a queue is half full. Until then, each has room for a frame of any length. */
+  isBacklogged(): boolean {
+    return this.#all.some(
+      ({ waiting, waitingBytes, capacity }) =>
+        2 * waitingBytes > capacity || 2 * waiting.length > limits.queuedFrames,
+    );
+  }
+
+  async drained(): Promise<void> {
+    if (this.#timer) await new Promise<void>((resolve) => this.#onEmpty.push(resolve));
   }
 
   /** Sends every waiting frame at once, for a port that is no longer to be shaped. */
   sendAll(): void {
-    this.stop();
+    this.#stop();
     for (const queue of this.#all) for (const frame of queue.waiting) this.#wire.send(frame, false);
     this.#wire.flush();
   }
@@ -148,7 +162,7 @@ export class Queues {
       this.#send(queue, frame, false);
     }
     this.#wire.flush();
-    if (this.#waiting === 0) this.stop();
+    if (this.#waiting === 0) this.#stop();
   }
 
   #next(): Queue | undefined {

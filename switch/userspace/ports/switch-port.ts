@@ -148,6 +148,11 @@ export class SwitchPort {
     else if (!this.#queues.offer(frame, settled, queueId, time)) this.#lose("queueFull");
   }
 
+  /** Its queues, unless they lead to an interface, whose live traffic could keep them full. */
+  get offlineQueues(): Queues | undefined {
+    return this.device.interfaceIndex === undefined ? this.#queues : undefined;
+  }
+
   countKernelSends(sends: KernelSends): void {
     this.#sent.add(sends.packets + sends.failed, sends.bytes);
     this.device.kernel?.count(sends);
@@ -166,7 +171,7 @@ export class SwitchPort {
 
   close(): void {
     this.bfd.close();
-    this.#queues?.stop();
+    this.#queues?.sendAll();
     this.device.close();
   }
 
