@@ -87,9 +87,11 @@ export const mac = parsed("a MAC address", parseMac);
 
 export const ipv4 = parsed("an IPv4 address", parseIpv4);
 
-export const dpid = parsed("a datapath id", (spelling, raw) =>
-  parseDpid(typeof raw === "number" || typeof raw === "bigint" ? raw : spelling),
-);
+export const dpid = parsed("a datapath id", (spelling, raw) => {
+  // Programs that know only floats write 1 as 1.0.
+  if (/^\d+\.0+$/.test(spelling)) return parseDpid(Number(spelling));
+  return parseDpid(typeof raw === "number" || typeof raw === "bigint" ? raw : spelling);
+});
 
 const MILLISECONDS: Partial<Record<string, number>> = {
   ms: 1,

@@ -23,11 +23,13 @@ export class SyntaxFault extends Error {
 
 /**
  * Keeps a number exact. One beyond 53 bits becomes a bigint, and an unusual spelling stays text:
- * 0000000000000010 and 000000001e10 are a dpid and a MAC address, and only the schema knows that.
+ * 0000000000000010, 000000001e10 and 1.10 are a dpid, a MAC address and a name, and only the
+ * schema knows that.
  */
 export function exactNumber(spelling: string): number | bigint | string {
   if (/^(-?(0|[1-9]\d{0,40})|0x[\da-f]{1,40})$/i.test(spelling)) {
     return Number.isSafeInteger(Number(spelling)) ? Number(spelling) : BigInt(spelling);
   }
-  return /^-?(0|[1-9]\d*)\.\d+$/.test(spelling) ? Number(spelling) : spelling;
+  const isPlain = /^-?\d+\.\d+$/.test(spelling) && String(Number(spelling)) === spelling;
+  return isPlain ? Number(spelling) : spelling;
 }

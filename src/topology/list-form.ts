@@ -95,7 +95,7 @@ export function readListForm(source: Source): Draft {
     return { name, dpid, drawing: values.drawingOf(rest), at: placeOf(["switches", key]) };
   });
   const hosts = (file.hosts ?? []).map(({ name, key, ip, mac, ...rest }): DraftHost => {
-    const vlans = values.vlansOf(rest, source, ["hosts", key]);
+    const vlans = values.vlansOf(rest, (setting) => source.place(["hosts", key, setting]));
     return { name, ip, mac, vlans, drawing: values.drawingOf(rest), at: placeOf(["hosts", key]) };
   });
   const links = [

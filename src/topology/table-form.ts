@@ -38,7 +38,7 @@ export function readTableForm(source: Source): Draft {
       name,
       ip,
       mac,
-      vlans: vlansOf(rest, source, ["hosts", name]),
+      vlans: vlansOf(rest, (key) => source.place(["hosts", name, key])),
       at: (key) => source.place(key ? ["hosts", name, key] : ["hosts", name]),
     })),
     links: [...links, ...hostLinks],

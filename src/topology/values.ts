@@ -1,8 +1,8 @@
 /** Schemas for the single values of a topology, in whichever format it is written. */
 import { z } from "zod";
 import { UserError } from "../errors/user-error.js";
+import type { Place } from "../files/report.js";
 import * as scalars from "../files/scalars.js";
-import type { Path, Source } from "../files/source.js";
 import { vlanConflict, vlanId, vlanList, type VlanSettings } from "../files/vlans.js";
 import { parseIpv4 } from "../packet/addresses.js";
 import { definedOf } from "./draft.js";
@@ -85,19 +85,17 @@ export function propertiesOf(values: ValuesOf<typeof linkKeys>): LinkProperties 
   return definedOf({ bandwidth: bw, delayMs: delay, lossPercent: loss, cost });
 }
 
-/** `host` is the path of the map that holds the values. */
 export function vlansOf(
   values: ValuesOf<typeof vlanKeys>,
-  source: Source,
-  host: Path,
+  at: (key: keyof typeof vlanKeys) => Place,
 ): VlanSettings {
   const { vlan, "native-vlan": native, "tagged-vlans": taggedVlans } = values;
   if (vlan !== undefined && native !== undefined) {
-    throw source.error([...host, "vlan"], '"vlan" is another spelling of "native-vlan": keep one');
+    throw at("vlan").error('"vlan" is another spelling of "native-vlan": keep one');
   }
   const vlans = definedOf({ nativeVlan: native ?? vlan, taggedVlans });
   const conflict = vlanConflict(vlans);
-  if (conflict) throw source.error([...host, "tagged-vlans"], conflict);
+  if (conflict) throw at("tagged-vlans").error(conflict);
   return vlans;
 }
 

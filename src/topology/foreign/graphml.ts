@@ -52,7 +52,12 @@ export function readGraphMl(report: Report, text: string): Draft {
     const stated = element.getAttribute("directed") ?? graph.getAttribute("edgedefault");
     const directed = stated === "true" || stated === "directed";
     const at = placeOf(element, `the edge from "${source}" to "${target}"`);
-    return { source, target, directed, attributes: attributesOf(element, keys), at };
+    const attributes = attributesOf(element, keys);
+    for (const name of ["sourceport", "targetport"]) {
+      const port = element.getAttribute(name);
+      if (port) attributes.set(name, port);
+    }
+    return { source, target, directed, attributes, at };
   });
   return draftOfGraph(report, { nodes, edges });
 }
