@@ -52,10 +52,13 @@ export const capture: Command = async (session, [port, path = "-"]) => {
     throw new UserError("a capture is binary: name a file, or pipe it to wireshark -k -i -");
   }
   const { portNo } = await session.port(port);
-  await runUntilSignal(async () => {
-    const frames = await startCapture(session.client, portNo);
-    const recording = new Recording(new CaptureWriter(path));
-    console.error(`capturing on port ${port}; Ctrl-C stops`);
-    return { stop: () => recording.stop(), finished: recording.run(frames, session.flags) };
-  }, { isTool: true });
+  await runUntilSignal(
+    async () => {
+      const frames = await startCapture(session.client, portNo);
+      const recording = new Recording(new CaptureWriter(path));
+      console.error(`capturing on port ${port}; Ctrl-C stops`);
+      return { stop: () => recording.stop(), finished: recording.run(frames, session.flags) };
+    },
+    { isTool: true },
+  );
 };

@@ -44,12 +44,15 @@ export const monitor: Command = async (session, words) => {
       if (left === 0) resolve();
     };
   });
-  await runUntilSignal(async () => {
-    await subscribe(session, words);
-    console.error("monitoring; Ctrl-C stops");
-    const lost = session.client.closed.then((reason) => {
-      throw new UserError(`lost the connection to the switch: ${reason}`);
-    });
-    return { stop: () => undefined, finished: Promise.race([counted, lost]) };
-  }, { isTool: true });
+  await runUntilSignal(
+    async () => {
+      await subscribe(session, words);
+      console.error("monitoring; Ctrl-C stops");
+      const lost = session.client.closed.then((reason) => {
+        throw new UserError(`lost the connection to the switch: ${reason}`);
+      });
+      return { stop: () => undefined, finished: Promise.race([counted, lost]) };
+    },
+    { isTool: true },
+  );
 };

@@ -59,9 +59,12 @@ testWith(["root", "iproute2"], "the controller's unit runs without root", async 
   expect((await service.stop()).code).toBe(0);
 });
 
-test.each(["banyan-switch@", "banyan-controller"])("%s is restarted however often it ends", (name) => {
-  const unit = readFileSync(packagePath(`examples/systemd/${name}.service`), "utf8");
-  const [general, service] = unit.split("[Service]");
-  expect(general).toMatch(/^StartLimitIntervalSec=0$/m);
-  expect(service).toMatch(/^Restart=always$/m);
-});
+test.each(["banyan-switch@", "banyan-controller"])(
+  "%s is restarted however often it ends",
+  (name) => {
+    const unit = readFileSync(packagePath(`examples/systemd/${name}.service`), "utf8");
+    const [general, service] = unit.split("[Service]");
+    expect(general).toMatch(/^StartLimitIntervalSec=0$/m);
+    expect(service).toMatch(/^Restart=always$/m);
+  },
+);

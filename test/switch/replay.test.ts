@@ -36,7 +36,11 @@ describeWith(["pcap"], "a capture", () => {
     const frames = numbered(count);
     const flows = scratch.write("flows", "actions=set_queue:1,output:2");
     const started = performance.now();
-    const { running, written } = await replay(frames, { flows }, { queues: [{ queueId: 1, maxRate: 4_000 }] });
+    const { running, written } = await replay(
+      frames,
+      { flows },
+      { queues: [{ queueId: 1, maxRate: 4_000 }] },
+    );
     await running.finished;
     // A frame takes 2 ms, and the first 20 ms of them leave at once.
     expect(performance.now() - started).toBeGreaterThan(2 * count - 30);
@@ -49,7 +53,9 @@ describeWith(["pcap"], "a capture", () => {
     const address = `unix:${scratch.path("controller")}`;
     const { written } = await replay(numbered(20), { controllers: [address] });
     expect(await written()).toEqual([]);
-    const listener = await listen(`p${address}`, context, (channel) => switches.push(new Client(channel)));
+    const listener = await listen(`p${address}`, context, (channel) =>
+      switches.push(new Client(channel)),
+    );
     onTestFinished(() => listener.close());
     await (await waitFor("the switch", () => switches[0])).apply([parseFlow("actions=2")]);
     await waitFor("every frame", async () => (await written()).length === 20);
@@ -59,7 +65,9 @@ describeWith(["pcap"], "a capture", () => {
 test("a controller is done once it has added no flow for two seconds", async () => {
   const rig = new Rig();
   let [connected, done] = [false, false];
-  void awaitRules(rig.backend, () => connected, rig.clock, new AbortController().signal).then(() => (done = true));
+  void awaitRules(rig.backend, () => connected, rig.clock, new AbortController().signal).then(
+    () => (done = true),
+  );
   async function doneAfter(milliseconds: number) {
     for (let passed = 0; passed < milliseconds; passed += 100) {
       rig.clock.advance(100);

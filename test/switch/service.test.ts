@@ -13,7 +13,12 @@ describe.each([
   ["switch", [], /switch started/],
   ["controller", ["--no-http"], /controller is listening/],
 ])("the %s", (command, flags, started) => {
-  const listening = (name) => [command, ...flags, "--listen", `punix:${scratch.path(command + name)}`];
+  const listening = (name) => [
+    command,
+    ...flags,
+    "--listen",
+    `punix:${scratch.path(command + name)}`,
+  ];
 
   test("outlives SIGHUP", async () => {
     const service = spawnCli(listening("1"));
@@ -46,7 +51,13 @@ print(os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))`;
 
 test("SIGHUP is logged by the switch, and ends a capture with its file whole", async () => {
   const [socket, file] = [scratch.path("captured"), scratch.path("capture.pcap")];
-  const running = spawnCli(["switch", "--port", "1=file:out=/dev/null", "--listen", `punix:${socket}`]);
+  const running = spawnCli([
+    "switch",
+    "--port",
+    "1=file:out=/dev/null",
+    "--listen",
+    `punix:${socket}`,
+  ]);
   onTestFinished(async () => void (await running.stop()));
   await running.waitForOutput(/switch started/);
   const capture = spawnCli(["ctl", "capture", `unix:${socket}`, "1", file]);
@@ -61,9 +72,16 @@ describeWith(["namespaces", "iproute2", "iputils-ping"], "a missing interface", 
   async function waitsAndAttaches(kind: string) {
     const network = await networkForTest();
     const config = `fail-mode: standalone\nports: { 1: "${kind}p1", 2: { interface: "${kind}p2", queues: { 1: {} } } }`;
-    const running = network.core.spawn([...BANYAN, "switch", "--config", scratch.write("late.yaml", config)]);
+    const running = network.core.spawn([
+      ...BANYAN,
+      "switch",
+      "--config",
+      scratch.write("late.yaml", config),
+    ]);
     await running.untilOutput(/switch started/);
-    expect(running.output.match(/"warn".*"interface":"p[12]".*waits for its interface/g)).toHaveLength(2);
+    expect(
+      running.output.match(/"warn".*"interface":"p[12]".*waits for its interface/g),
+    ).toHaveLength(2);
     const [h1] = await addNumberedHosts(network, 2);
     expect(await pings(h1, "10.0.0.2")).toBe(true);
   }
@@ -73,24 +91,51 @@ describeWith(["namespaces", "iproute2", "iputils-ping"], "a missing interface", 
 
   test.each([
     ["named by a flag", ["--port", "absent0"], /absent0: there is no such interface/],
-    ["that a controller would know the switch by", ["--controller", "unix:none"], /absent0, which is missing: set dpid/],
+    [
+      "that a controller would know the switch by",
+      ["--controller", "unix:none"],
+      /absent0, which is missing: set dpid/,
+    ],
   ])("%s stops the start", async (_, flags, cause) => {
     const { core } = await networkForTest();
     const config = scratch.write("absent.yaml", "ports: [absent0]");
-    const { code, stderr } = await core.attempt([...BANYAN, "switch", "--config", config, ...flags]);
+    const { code, stderr } = await core.attempt([
+      ...BANYAN,
+      "switch",
+      "--config",
+      config,
+      ...flags,
+    ]);
     expect([code, stderr]).toEqual([1, expect.stringMatching(cause)]);
   });
 });
 
-testWith(["namespaces", "iproute2"], "localhost is found beside link-local addresses alone", async () => {
-  const hosts = scratch.write("hosts", "127.0.0.1 localhost\n");
-  const setup = `mount --bind ${hosts} /etc/hosts; ip link set lo up; ip link add near up type veth peer name far
+testWith(
+  ["namespaces", "iproute2"],
+  "localhost is found beside link-local addresses alone",
+  async () => {
+    const hosts = scratch.write("hosts", "127.0.0.1 localhost\n");
+    const setup = `mount --bind ${hosts} /etc/hosts; ip link set lo up; ip link add near up type veth peer name far
     ip address add fe80::1/64 dev near nodad; exec "$@"`;
-  const prefix = ["unshare", "--map-root-user", "--net", "--mount", "sh", "-ec", setup, "-"];
-  const socket = scratch.path("offline");
-  const running = spawnCli(["switch", "--listen", "ptcp:6653", "--listen", `punix:${socket}`], { prefix });
-  onTestFinished(async () => void (await running.stop()));
-  await waitFor("the switch", () => existsSync(socket));
-  const inside = ["nsenter", "--target", String(running.pid), "--user", "--net", "--mount", "--preserve-credentials"];
-  expect(await runCli(["ctl", "show", "tcp:localhost:6653"], { prefix: inside })).toMatchObject({ code: 0, stderr: "" });
-});
+    const prefix = ["unshare", "--map-root-user", "--net", "--mount", "sh", "-ec", setup, "-"];
+    const socket = scratch.path("offline");
+    const running = spawnCli(["switch", "--listen", "ptcp:6653", "--listen", `punix:${socket}`], {
+      prefix,
+    });
+    onTestFinished(async () => void (await running.stop()));
+    await waitFor("the switch", () => existsSync(socket));
+    const inside = [
+      "nsenter",
+      "--target",
+      String(running.pid),
+      "--user",
+      "--net",
+      "--mount",
+      "--preserve-credentials",
+    ];
+    expect(await runCli(["ctl", "show", "tcp:localhost:6653"], { prefix: inside })).toMatchObject({
+      code: 0,
+      stderr: "",
+    });
+  },
+);

@@ -127,7 +127,9 @@ class LivePort implements Port {
   #listen(host: PortHost, pcap: PcapProcess): void {
     this.#block.follow(undefined);
     this.#block.follow({ index: 0, name: this.name });
-    this.#inbox.feed(this.#receivedFrames(pcap), host).catch((error: unknown) => this.#failed(error));
+    this.#inbox
+      .feed(this.#receivedFrames(pcap), host)
+      .catch((error: unknown) => this.#failed(error));
   }
 
   /** A record with no data stands for a frame that libpcap could not send. */
@@ -157,8 +159,7 @@ class LivePort implements Port {
     const reading = await readLink(this.name);
     if (reading?.status.up && reading.life !== this.#life) await this.#reopen(host, reading.life);
     if (this.#closed) return;
-    if (applyStatus(this.status, reading?.status ?? ABSENT))
-      host.statusChanged();
+    if (applyStatus(this.status, reading?.status ?? ABSENT)) host.statusChanged();
     this.#checkLater(host);
   }
 
