@@ -1,6 +1,7 @@
 import * as input from "../inputs.js";
 import * as schema from "../schemas.js";
 import { vlanId } from "../../../src/files/vlans.js";
+import { formatMac } from "../../../src/packet/addresses.js";
 import { hopView } from "../../fabric/views.js";
 import type { Host, Link } from "../../network/model.js";
 import type { Network } from "../../network/network.js";
@@ -46,6 +47,11 @@ export const pathRoute = route({
     const from = sources.find(partnerOf);
     const to = from && partnerOf(from);
     if (!from || !to) return { hops: [], obstacle: "the hosts are not in the same VLAN" };
+    const blocks = fabric.apps.acl.blocks();
+    const blocked = [from, to].find(({ mac, port }) =>
+      blocks.some((it) => it.mac === mac && it.dpid === port.dpid && it.portNo === port.portNo),
+    );
+    if (blocked) return { hops: [], obstacle: `${formatMac(blocked.mac)} is blocked` };
     if (!network.pathsFrom(from.port.node).reaches(to.port.node))
       return { hops: [], obstacle: "no working links join their switches" };
     const isReactive = api.instance().options.fabric?.routing === "reactive";
