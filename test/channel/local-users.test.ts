@@ -113,6 +113,9 @@ describeWith(["root", "iproute2", "curl", "python3", "namespaces"], "local users
     const running = await startSwitch(ROOT, `--listen ptcp:${port}`);
     running.child.kill("SIGSTOP");
     expect(await runAs(OTHER, sendFlow(port, { wait: false }))).toBe("");
+    // From this state on, the kernel lists the socket as root's.
+    const closed = `ss -tnH state fin-wait-2 dport = ${port}`;
+    await waitFor("the close to be acknowledged", () => network.core.run(closed));
     running.child.kill("SIGCONT");
     const flows = () => ctl(ROOT, "dump-flows", `tcp:127.0.0.1:${port}`);
     expect(await flows()).not.toContain("priority=7");
