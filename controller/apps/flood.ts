@@ -27,7 +27,7 @@ export interface Flood {
  */
 export function flood({ on, rules, network, pipeline }: FabricContext): Flood {
   /** The links of the trees, in both directions. */
-  let tree = new Set<Link>();
+  let tree: ReadonlySet<Link> = new Set();
   let stale = new Set<bigint>();
 
   on("nodeConnected", touch);
@@ -35,21 +35,22 @@ export function flood({ on, rules, network, pipeline }: FabricContext): Flood {
     if (port.role === "edge" || previous === "edge" || port.alwaysEdge) touch(port.node);
   });
   on("portSettings", (port) => touch(port.node));
+  on("controlChanged", followTree);
   on("topologyChanged", ({ removedNodes }) => {
-    const old = tree;
-    tree = new Set();
-    for (const paths of network.clusters()) {
-      for (const link of paths.nodes.flatMap((node) => paths.linkTo(node) ?? [])) {
-        tree.add(link).add(link.reverse);
-      }
-    }
-    for (const link of [...old, ...tree]) if (old.has(link) !== tree.has(link)) touchAround(link);
+    followTree();
     removedNodes.forEach(touch);
   });
   on("bypassesChanged", (changes) => {
     for (const [link, nodes] of changes) if (tree.has(link)) nodes.forEach(touch);
   });
   return { uses: (link) => tree.has(link) };
+
+  function followTree(): void {
+    const old = tree;
+    tree = network.spanningTree();
+    if (tree === old) return;
+    for (const link of [...old, ...tree]) if (old.has(link) !== tree.has(link)) touchAround(link);
+  }
 
   function touch({ dpid }: Node): void {
     stale.add(dpid);

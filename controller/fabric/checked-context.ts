@@ -39,6 +39,10 @@ const FABRIC_EVENTS = Object.keys({
   portSettings: null,
   portDoubted: null,
   topologyChanged: null,
+  linksRetired: null,
+  linkMeasured: null,
+  controlChanged: null,
+  nodePresumed: null,
   hostAdded: null,
   hostRemoved: null,
   hostGone: null,
@@ -128,6 +132,7 @@ const decision = object(
 const fanOutOptions = object("a fan-out's options", {
   links: null,
   beyond: null,
+  unguarded: null,
   exits: null,
   tag: null,
   entry: null,

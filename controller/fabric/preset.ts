@@ -10,7 +10,6 @@ import { StaticMembers } from "../apps/multicast/static-members.js";
 import { shortestPathTrees } from "../apps/multicast/trees.js";
 import { PortSecurity } from "../apps/port-security/port-security.js";
 import { unicast } from "../apps/unicast/unicast.js";
-import type { ConnectionEvents } from "../core/connections.js";
 import type { Rule } from "../flows/rules.js";
 import { startMulticast, type Multicast } from "../multicast/multicast.js";
 import { withDefaults } from "../multicast/settings.js";
@@ -19,7 +18,7 @@ import { NetworkLayer } from "../network/network.js";
 import { startPipeline, type Pipeline } from "../pipeline/pipeline.js";
 import { violationBy } from "../pipeline/tables.js";
 import type { LayerContext } from "../runtime/context.js";
-import type { Identity, Runtime } from "../runtime/runtime.js";
+import type { AllRuntimeEvents, Identity, Runtime } from "../runtime/runtime.js";
 import { checkAppTable } from "./operator-tables.js";
 import type { FabricSettings } from "./settings.js";
 
@@ -51,12 +50,12 @@ export class Fabric {
     settings: FabricSettings,
     expected: ExpectedTopology,
   ) {
-    const layer = (name: string): LayerContext<AppEvents & ConnectionEvents> =>
+    const layer = (name: string): LayerContext<AppEvents & AllRuntimeEvents> =>
       runtime.layerContext({ name, stateName: STATE_NAME, inspect: tableChecker(name) });
     const network = (this.network = new NetworkLayer(layer("network"), settings, expected));
     this.pipeline = startPipeline(layer("pipeline"), settings, network);
     const multicast = withDefaults(settings.multicast);
-    this.multicast = startMulticast(layer("multicast"), multicast, network.api, this.pipeline);
+    this.multicast = startMulticast(layer("multicast"), multicast, network, this.pipeline);
     const started = Object.entries(FABRIC_APPS).map(([name, app]) => {
       return [
         name,

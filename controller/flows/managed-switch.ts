@@ -24,6 +24,8 @@ export interface SwitchHooks {
   due(): void;
   /** The switch should be read back. */
   doubted(sw: ManagedSwitch): void;
+  /** It has begun to lag, or has caught up. */
+  lagged(sw: ManagedSwitch): void;
   /** Its state has changed, as far as anyone outside can tell. */
   changed(sw: ManagedSwitch): void;
 }
@@ -31,12 +33,11 @@ export interface SwitchHooks {
 /** A connected switch as the reconciler sees it: sends its steps, and retries what it rejects. */
 export class ManagedSwitch {
   readonly installed: InstalledState;
-  /** It has been slow to confirm a round, and is not waited for until it catches up. */
-  lagging = false;
   /** It lacked rules that it should have had, and has been sent them. */
   repaired = true;
   /** Whether a notice has said that it rejects rules. */
   announced = false;
+  #lagging = false;
   #unanswered = 0;
   #updating = false;
   #retryMs = RETRY.firstMs;
@@ -48,6 +49,17 @@ export class ManagedSwitch {
     private readonly hooks: SwitchHooks,
   ) {
     this.installed = new InstalledState(session.dpid, desired);
+  }
+
+  /** It has been slow to answer, and is not waited for until it catches up. */
+  get lagging(): boolean {
+    return this.#lagging;
+  }
+
+  set lagging(lagging: boolean) {
+    if (lagging === this.#lagging || this.session.closed) return;
+    this.#lagging = lagging;
+    this.hooks.lagged(this);
   }
 
   /** What is wrong with it, if anything, in words that follow its name. */
@@ -70,9 +82,10 @@ export class ManagedSwitch {
     this.#settle();
   }
 
-  /** Calls back when the switch has answered the last batch, or has disconnected. */
+  /** Calls back when the switch has answered, or has disconnected. With no step it gets a barrier. */
   *send(batches: readonly Step[][], done: () => void): Job {
     const parts = batches.flatMap((batch) => [...inParts(batch, MESSAGES_PER_BATCH)]);
+    if (parts.length === 0) parts.push([]);
     this.#unanswered += parts.length;
     for (const [n, steps] of parts.entries()) {
       const isLast = n === parts.length - 1;

@@ -20,6 +20,8 @@ const CONFIRM_TIMEOUT_MS = 2_000;
 export interface ReconcilerEvents {
   /** The switch has confirmed rules that it lacked: it had connected, differed, or rejected them. */
   switchRepaired: [sw: Switch];
+  /** The switch has stopped answering in time, though it is connected, or has caught up again. */
+  switchLagging: [sw: Switch, lagging: boolean];
   /** An update has ended, so rules may have changed state. */
   updated: [];
 }
@@ -48,8 +50,14 @@ export class Reconciler {
   /** Callbacks whose computations have yet to run, and those that wait only for the next update. */
   #waiting: (() => void)[] = [];
   #ready: (() => void)[] = [];
-  /** Takes a switch out of those that the current round waits for. */
-  #excuse: ((sw: ManagedSwitch) => void) | undefined;
+  /** Each takes a switch out of those that a round under way waits for. */
+  readonly #excuses = new Set<(sw: ManagedSwitch) => void>();
+  /** Those who wait for the roll call that is under way. */
+  #rollCall: (() => void)[] | undefined;
+  /** A roll call has ended, and no update has begun since. */
+  #rollCalled = false;
+  /** Sequences of updates that have begun and not ended. */
+  #sequences = 0;
   #due = false;
   #working = false;
   #updating = false;
@@ -63,6 +71,7 @@ export class Reconciler {
       log,
       due: () => this.#requestUpdate(),
       doubted: (sw) => this.#resync.doubt(sw),
+      lagged: ({ session, lagging }) => options.emit("switchLagging", session, lagging),
       changed: (sw) => this.#report(sw),
     };
   }
@@ -80,6 +89,34 @@ export class Reconciler {
   whenApplied(callback: () => void): void {
     (this.#computations.running ? this.#ready : this.#waiting).push(callback);
     this.#requestUpdate();
+  }
+
+  /**
+   * Calls back when each switch has either answered a barrier or begun to lag, and before the next
+   * update. A connection can hang unnoticed, so a change that needs many switches asks first.
+   */
+  afterRollCall(callback: () => void): void {
+    if (this.#rollCalled || this.#paused) return callback();
+    if (this.#rollCall?.push(callback)) return;
+    const callbacks = (this.#rollCall = [callback]);
+    const answering = [...this.#switches.values()].filter(({ lagging }) => !lagging);
+    const job = this.#send(
+      { batches: new Map(answering.map((sw) => [sw, []])), drains: false },
+      () => {
+        [this.#rollCall, this.#rollCalled] = [undefined, true];
+        for (const each of callbacks) each();
+        this.#requestUpdate();
+      },
+    );
+    this.#start(job);
+  }
+
+  /** No switch counts as synced until the result is called, since further updates are to follow. */
+  beginSequence(): () => void {
+    this.#sequences++;
+    return () => {
+      this.#sequences--;
+    };
   }
 
   /** While paused, rules may change and switches may connect, but nothing is sent. */
@@ -118,16 +155,19 @@ export class Reconciler {
   /** Lets updates go on without a switch that seems to be dead, until it catches up. */
   stopWaitingFor(dpid: bigint): void {
     const sw = this.#switches.get(dpid);
-    if (!sw) return;
+    if (!sw || sw.lagging) return;
     sw.lagging = true;
-    this.#excuse?.(sw);
+    for (const excuse of this.#excuses) excuse(sw);
+    // Its answer to this shows when it is back.
+    this.#start(sw.send([], () => undefined));
   }
 
   /** Whether the switch has confirmed every rule that follows from every event so far. */
   isSynced(dpid: bigint): boolean {
     const { shared } = this.#desired;
     const changed = shared.changed.size > 0 || this.#desired.own(dpid).changed.size > 0;
-    if (changed || this.#paused || this.#computations.pending) return false;
+    const isBusy = this.#computations.pending || this.#rollCall || this.#sequences > 0;
+    if (changed || this.#paused || isBusy) return false;
     return this.#switches.get(dpid)?.installed.complete ?? false;
   }
 
@@ -161,11 +201,12 @@ export class Reconciler {
   }
 
   *#work(): Job {
-    const mayUpdate = (): boolean => this.#due && !this.#updating && !this.#paused;
+    const mayUpdate = (): boolean =>
+      this.#due && !this.#updating && !this.#paused && !this.#rollCall;
     try {
       do {
         for (const comparison of this.#comparisons.splice(0)) yield* comparison;
-        for (const callback of this.#waiting.splice(0)) this.#ready.push(callback);
+        if (!this.#rollCall) for (const each of this.#waiting.splice(0)) this.#ready.push(each);
         yield* this.#computations.runPass();
         if (mayUpdate()) yield* this.#update();
       } while (this.#comparisons.length > 0 || this.#computations.pending || mayUpdate());
@@ -194,7 +235,7 @@ export class Reconciler {
   }
 
   *#update(): Job {
-    this.#updating = true;
+    [this.#updating, this.#rollCalled] = [true, false];
     this.#due = this.#waiting.length > 0;
     const callbacks = this.#ready.splice(0);
     const { shared, own } = this.#desired.commit();
@@ -239,17 +280,22 @@ export class Reconciler {
   *#send({ batches }: Round<ManagedSwitch>, done: () => void): Job {
     const awaited = new Set([...batches.keys()].filter((sw) => !sw.lagging));
     let timer: Timer | undefined = undefined;
-    const excuse = (this.#excuse = (sw): void => {
-      if (!awaited.delete(sw) || awaited.size > 0 || !timer) return;
-      timer.cancel();
+    const end = (): void => {
+      timer?.cancel();
+      this.#excuses.delete(excuse);
       done();
-    });
+    };
+    const excuse = (sw: ManagedSwitch): void => {
+      if (awaited.delete(sw) && awaited.size === 0 && timer) end();
+    };
+    this.#excuses.add(excuse);
     for (const [sw, its] of batches) yield* sw.send(its, () => excuse(sw));
     // Started last, since encoding a large round takes time that is not the switches'.
     timer = this.options.clock.after(awaited.size > 0 ? CONFIRM_TIMEOUT_MS : 0, () => {
-      for (const sw of awaited) sw.lagging = true;
+      const late = [...awaited];
       awaited.clear();
-      done();
+      for (const { session } of late) this.stopWaitingFor(session.dpid);
+      end();
     });
   }
 

@@ -1,4 +1,5 @@
-import { comparePorts, portLabel, type Exit, type Link, type Node } from "../network/model.js";
+import { memoize } from "../../src/collections/memoize.js";
+import { comparePorts, type Exit, type Link, type Node } from "../network/model.js";
 
 /** A switch's part in a tree. */
 export interface TreeNode {
@@ -16,19 +17,18 @@ export type Layout = ReadonlyMap<Node, TreeNode>;
 const NONE: readonly never[] = [];
 
 /**
- * The tree that `links` make from `root` to the switches in `wanted`. Links that lead to nobody are
+ * The tree that `links` make from `root` to `leaves`. Links that lead to none of those are
  * left out, as is a switch that they do not reach. Throws if they do not form a tree.
  */
 export function layOut(
   root: Node,
   wanted: ReadonlyMap<Node, readonly Exit[]>,
   links: Iterable<Link>,
+  leaves: Iterable<Node> = wanted.keys(),
 ): Layout {
   const parents = new Map<Node, Link>();
   for (const link of links) {
     const { node } = link.to;
-    if (!link.from.node.links.has(link))
-      throw new Error(`${portLabel(link.from)} has no working link`);
     if (node === root || (parents.get(node) ?? link) !== link) {
       throw new Error(`a tree cannot enter ${node.name} twice: links point away from the sender`);
     }
@@ -38,7 +38,7 @@ export function layOut(
   const exitsOf = (node: Node): readonly Exit[] => wanted.get(node) ?? NONE;
   const layout = new Map<Node, TreeNode>();
   layout.set(root, { parent: undefined, children: NONE, exits: exitsOf(root), depth: 0 });
-  for (const leaf of wanted.keys()) {
+  for (const leaf of leaves) {
     // From the leaf towards the root, until it meets the tree so far.
     const branch: Link[] = [];
     let node = leaf;
@@ -57,12 +57,12 @@ export function layOut(
 }
 
 /** By depth, and then by port. */
-export function linksOf(layout: Layout): Link[] {
-  return [...layout.values()]
+export const linksOf = memoize((layout: Layout): readonly Link[] =>
+  [...layout.values()]
     .filter((node): node is TreeNode & { parent: Link } => node.parent !== undefined)
     .sort((a, b) => a.depth - b.depth || comparePorts(a.parent.from, b.parent.from))
-    .map(({ parent }) => parent);
-}
+    .map(({ parent }) => parent),
+);
 
 export function sameNode(a: TreeNode | undefined, b: TreeNode): boolean {
   return (

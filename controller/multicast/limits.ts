@@ -6,8 +6,6 @@ export const MAX_MEMBERSHIPS_PER_PORT = 32_768;
 export const MAX_SOURCES_PER_MEMBER = 256;
 export const MAX_STATIC_MEMBERS = 10_000;
 export const MAX_TREES = 100_000;
-/** When the trees that one event moves have more hops than this, they are changed in place. */
-export const MAX_MAKE_BEFORE_BREAK_HOPS = 1_000;
 /** Ports found to face a router, for IPv4 and IPv6 together. */
 export const MAX_ROUTER_PORTS = 64;
 /** VLANs that are queried on one port. */

@@ -1,6 +1,9 @@
 /** Members and trees, as apps see them. */
 import type { Family, Ip } from "../../src/packet/ip.js";
 import type { MembershipProtocol } from "../../src/packet/membership.js";
+import type { Control } from "../network/control.js";
+import type { FailedLinks } from "../network/failed-links.js";
+import type { Graph } from "../network/graph.js";
 import {
   portLabel,
   UNTAGGED,
@@ -81,6 +84,9 @@ export interface MulticastEvents extends PipelineEvents {
 
 export interface MulticastContext extends LayerContext<MulticastEvents> {
   readonly network: Network;
+  readonly graph: Graph;
+  readonly control: Control;
+  readonly failedLinks: FailedLinks;
   readonly pipeline: Pipeline;
   readonly policyOf: (port: PortAddress) => PortPolicy;
 }

@@ -5,7 +5,7 @@
 import { inPrefix, type Ip } from "../../src/packet/ip.js";
 import type { FoundRules } from "../network/events.js";
 import type { PortAddress } from "../network/model.js";
-import type { Network } from "../network/network.js";
+import type { NetworkLayer } from "../network/network.js";
 import type { Pipeline } from "../pipeline/pipeline.js";
 import type { LayerContext } from "../runtime/context.js";
 import { BlockedHosts } from "./blocked-hosts.js";
@@ -27,7 +27,7 @@ export interface Multicast {
   >;
   readonly routerPorts: Pick<RouterPorts, "of" | "has" | "set">;
   readonly blocked: Pick<BlockedHosts, "has" | "set">;
-  readonly trees: Pick<Trees, "size" | "all" | "groups" | "of" | "open" | "routeWith">;
+  readonly trees: Pick<Trees, "size" | "all" | "groups" | "of" | "get" | "open" | "routeWith">;
   policyOf(port: PortAddress): PortPolicy;
   /** Whether a group goes to every host, and so has neither members nor trees. */
   isFlooded(group: Ip): boolean;
@@ -38,11 +38,11 @@ export interface Multicast {
 export function startMulticast(
   layer: LayerContext<MulticastEvents>,
   settings: MulticastSettings,
-  network: Network,
+  { api: network, graph, control, failedLinks }: NetworkLayer,
   pipeline: Pipeline,
 ): Multicast {
   const policyOf = portPolicies(settings);
-  const context = { ...layer, network, pipeline, policyOf };
+  const context = { ...layer, network, graph, control, failedLinks, pipeline, policyOf };
   const flooded = [...floodedGroups(settings.snoopLinkLocal), ...settings.flood];
   layer.rules.set("scope", [
     ...scopeFlows(pipeline),

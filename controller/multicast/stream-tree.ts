@@ -8,50 +8,51 @@ import {
   type Node,
   type Port,
 } from "../network/model.js";
-import { linksOf, type Layout } from "./layout.js";
-import type { MulticastContext, Tree } from "./model.js";
-import { streamKey } from "./stream-match.js";
-import { TreeRules, type Stream } from "./tree-rules.js";
+import { linksOf } from "./layout.js";
+import type { Tree } from "./model.js";
+import type { StreamName } from "./stream-match.js";
+import type { StreamRules } from "./stream-rules.js";
+
+const NO_NODES: ReadonlySet<Node> = new Set();
 
 /** One tree: who wants its stream, and the rules that take it there. */
 export class StreamTree implements Tree {
   readonly id: number;
   /** Each list is in port order, and is replaced when it changes. */
   readonly wanted = new Map<Node, readonly Exit[]>();
-  readonly rules: TreeRules;
-  #links: { layout: Layout; links: Link[] } | undefined;
+  /** Switches that it still has rules for, though a link before them has failed with no way round. */
+  beyondFailure = NO_NODES;
+  hasEnded = false;
 
   constructor(
-    context: MulticastContext,
-    stream: Stream,
+    readonly rules: StreamRules,
     readonly sender: Host,
     readonly source: Ip,
     readonly group: Ip,
     readonly denied: boolean,
-    readonly since: number = context.clock.wallTime(),
+    readonly since: number,
   ) {
-    this.id = stream.id;
-    this.rules = new TreeRules(stream, context);
+    this.id = rules.stream.id;
   }
 
-  get key(): string {
+  get name(): StreamName {
     const { sender, source, group } = this;
-    return streamKey({ mac: sender.mac, source, group, tag: this.rules.stream.tag });
+    return { mac: sender.mac, source, group, tag: this.rules.stream.tag };
   }
 
   get links(): readonly Link[] {
-    const { layout } = this.rules;
-    if (this.#links?.layout !== layout) this.#links = { layout, links: linksOf(layout) };
-    return this.#links.links;
+    const links = linksOf(this.rules.live.layout);
+    return this.beyondFailure.size > 0 ? links.filter(({ to }) => this.#reaches(to.node)) : links;
   }
 
   *exits(): Iterable<Exit> {
-    const { layout } = this.rules;
-    for (const node of [...layout.keys()].sort(compareDpids)) yield* layout.get(node)?.exits ?? [];
+    const { layout } = this.rules.live;
+    for (const node of [...layout.keys()].sort(compareDpids))
+      if (this.#reaches(node)) yield* layout.get(node)?.exits ?? [];
   }
 
   *cutOff(): Iterable<Exit> {
-    const nodes = [...this.wanted.keys()].filter((node) => !this.rules.layout.has(node));
+    const nodes = [...this.wanted.keys()].filter((node) => !this.#reaches(node));
     for (const node of nodes.sort(compareDpids)) yield* this.wanted.get(node) ?? [];
   }
 
@@ -76,7 +77,14 @@ export class StreamTree implements Tree {
     return true;
   }
 
+  /** Whether either copy of its rules names a link. */
   uses(link: Link): boolean {
-    return this.rules.layout.get(link.to.node)?.parent === link;
+    const { live, spare } = this.rules;
+    const { node } = link.to;
+    return live.layout.get(node)?.parent === link || spare?.layout.get(node)?.parent === link;
+  }
+
+  #reaches(node: Node): boolean {
+    return this.rules.live.layout.has(node) && !this.beyondFailure.has(node);
   }
 }

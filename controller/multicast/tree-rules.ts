@@ -4,9 +4,10 @@ import { PortNumber } from "../../src/openflow/constants.js";
 import type { Match } from "../../src/openflow/fields.js";
 import { isGroup } from "../../src/openflow/rules.js";
 import type { FlowRule, HintedFlow, Rule } from "../flows/rules.js";
+import type { HeldPlans } from "../network/control.js";
 import type { FoundRules } from "../network/events.js";
 import type { Link, Node, Port } from "../network/model.js";
-import { exitReader, type FoundExit } from "../pipeline/fan-out.js";
+import { exitReader, slotsFedBy, type FoundExit } from "../pipeline/fan-out.js";
 import { CookieKind, cookieOf, kindOf, Meta } from "../pipeline/ids.js";
 import { Priority, Table } from "../pipeline/tables.js";
 import { sameNode, type Layout, type TreeNode } from "./layout.js";
@@ -22,7 +23,7 @@ export interface Stream {
   readonly entry: Port;
   /** Seconds of silence after which the flow at the entry expires. */
   readonly idleTimeout: number;
-  /** A destination MAC for its frames between entry and exits. It overrides a stream without one. */
+  /** A destination MAC for its frames between entry and exits. */
   readonly alias?: { mac: number; insteadOf: number };
 }
 
@@ -33,21 +34,62 @@ export interface FoundStreams {
   leaving: { stream: StreamName; exit: FoundExit }[];
 }
 
+/** A flow of an earlier run's tree. */
+export interface FoundFlow {
+  readonly stream: StreamName;
+  readonly copy: "plain" | "aliased";
+  /** Whether it accepts the stream from its sender, from its parent, or from a bypass. */
+  readonly way: "entry" | "link" | "bypass";
+  readonly inPort: number;
+  readonly groupId: number;
+  /** Of the ports that it sends to. */
+  readonly slots: readonly number[];
+}
+
+const NO_LAYOUT: Layout = new Map();
+
 /**
- * The rules of one tree. Each switch accepts the stream from its parent alone. So when the tree
- * moves, the old and new branches can both be fed while each switch, root first, changes over.
+ * One copy of a tree's rules. Each switch accepts the stream from its parent alone, so a switch that
+ * is given another parent never has it from both.
  */
 export class TreeRules {
-  layout: Layout = new Map();
+  layout: Layout = NO_LAYOUT;
+  /** The flows by which frames would enter this copy. Its owner sets them, if it is the live one. */
+  entryFlows: readonly FlowRule[] = [];
   readonly #cookie: bigint;
-  #entryOpen = true;
-  #entryFlows: FlowRule[] = [];
+  #held: HeldPlans<Layout>;
 
   constructor(
     readonly stream: Stream,
     private readonly context: MulticastContext,
+    private readonly rootChanged: (rules: TreeRules) => void,
   ) {
     this.#cookie = cookieOf(CookieKind.tree, stream.id);
+    this.#held = context.control.track(NO_LAYOUT);
+  }
+
+  /** Sets the rules of a layout that the switches hold from an earlier run. */
+  adopt(layout: Layout): void {
+    this.#held = this.context.control.track(layout);
+    this.update(layout);
+  }
+
+  /** The layout whose rules a switch out of control holds. Undefined for any other switch. */
+  heldAt(node: Node): Layout | undefined {
+    return this.#held.at(node);
+  }
+
+  /** Whether a switch holds its part, when an update has just ended. */
+  isInstalledAt(node: Node): boolean {
+    const { control, reconciler, rules } = this.context;
+    const part = this.layout.get(node);
+    if (!part || !control.has(node)) return false;
+    return (
+      reconciler.faultOf(node.dpid) === undefined ||
+      this.#rulesAt(node, part).rules.every(
+        (rule) => rules.stateOf(rule, node.dpid) === "installed",
+      )
+    );
   }
 
   /**
@@ -60,7 +102,8 @@ export class TreeRules {
     const stale = new Set(reprotected);
     const changed = layout !== old && this.#compare(old, stale);
     // What is kept for long costs the garbage collector more than what is dropped at once.
-    if (!changed) this.layout = old;
+    if (changed) this.#held.set(layout);
+    else this.layout = old;
     for (const node of stale) {
       const part = layout.get(node);
       if (part) this.#set(node, part);
@@ -69,25 +112,9 @@ export class TreeRules {
     return changed;
   }
 
-  /** Lets no more frames in. Those on their way still arrive. */
-  closeEntry(): void {
-    this.#entryOpen = false;
-    this.renewEntry();
-  }
-
-  renewEntry(): void {
-    const { node } = this.stream.entry;
-    const root = this.layout.get(node);
-    if (root) this.#set(node, root);
-  }
-
   remove(): void {
-    this.update(new Map());
-  }
-
-  /** The flows of a stream's tree by which frames enter it: one, and any for priority 7. */
-  get entryFlows(): readonly FlowRule[] {
-    return this.#entryFlows;
+    this.entryFlows = [];
+    this.update(NO_LAYOUT);
   }
 
   /** Adds to `stale` each switch whose rules are not those of `old`. Returns whether there is any. */
@@ -101,7 +128,6 @@ export class TreeRules {
       if (sameNode(before, part)) continue;
       changed = true;
       stale.add(node);
-      if (!node.connection) this.context.network.routeAround(node);
       // Its parent and its children hold the two ends of the ways round it.
       if (parent) stale.add(parent.from.node);
       if (before?.parent !== parent) for (const { to } of children) stale.add(to.node);
@@ -110,26 +136,43 @@ export class TreeRules {
   }
 
   #set(node: Node, part: TreeNode): void {
-    this.context.rules.set(this.#nameAt(node), this.#rulesAt(node, part));
+    const { rules, entryFlows } = this.#rulesAt(node, part);
+    this.context.rules.set(this.#nameAt(node), rules);
+    if (!entryFlows) return;
+    this.entryFlows = entryFlows;
+    this.rootChanged(this);
   }
 
-  #rulesAt(node: Node, { parent, children, exits, depth }: TreeNode): Rule[] {
+  /** A copy goes round the switch between two links only if all three switches have rules for that. */
+  #mayGuard(link: Link, next: Link): boolean {
+    return [link.from.node, link.to.node, next.to.node].every((node) => {
+      const held = this.heldAt(node);
+      return !held || [link, next].every((it) => held.get(it.to.node)?.parent === it);
+    });
+  }
+
+  #rulesAt(
+    node: Node,
+    { parent, children, exits, depth }: TreeNode,
+  ): { rules: Rule[]; entryFlows?: FlowRule[] } {
     const { pipeline } = this.context;
     const { id, match, tag, entry, idleTimeout, alias } = this.stream;
     const accept: HintedFlow = {
       dpid: node.dpid,
       tableId: Table.multicast,
-      priority: alias ? Priority.override : Priority.exception,
+      priority: parent && alias ? Priority.override : Priority.exception,
       match: parent && alias ? merged(match, { ethDst: alias.mac }) : match,
       cookie: this.#cookie,
       makeBeforeBreak: true,
       swapStage: depth + 1,
     };
     const edits = alias && (() => [setField("ethDst", alias.insteadOf)]);
-    const beyond = ({ to }: Link): readonly Link[] => this.layout.get(to.node)?.children ?? [];
+    const beyond = (link: Link): readonly Link[] =>
+      this.layout.get(link.to.node)?.children.filter((next) => this.#mayGuard(link, next)) ?? [];
     const outputs = pipeline.fanOut(node, id, {
       links: children,
       beyond,
+      unguarded: parent && children.filter((next) => !this.#mayGuard(parent, next)),
       exits,
       tag,
       entry,
@@ -146,17 +189,22 @@ export class TreeRules {
       const ways = pipeline.arrivals(parent, before ? [before] : []);
       // Frames that came round the link change between two groups, and must not run both at once.
       const atOnce = merged(accept, { makeBeforeBreak: false });
-      return withGroups(ways.flatMap((way) => outputs.flows(way.round ? atOnce : accept, way)));
+      return {
+        rules: withGroups(ways.flatMap((way) => outputs.flows(way.round ? atOnce : accept, way))),
+      };
     }
 
     // The entry opens last, onto a complete tree. With no exits it drops the stream.
-    const hints = alias ? { makeBeforeBreak: false, drains: true } : { idleTimeout };
-    const root = merged(accept, { match: { inPort: entry.portNo, ...match }, stage: 1, ...hints });
-    const isEmpty = children.length + exits.length === 0;
+    const root = merged(accept, {
+      match: { inPort: entry.portNo, ...match },
+      stage: 1,
+      idleTimeout,
+      makeBeforeBreak: false,
+    });
+    if (children.length + exits.length === 0 && !alias) return { rules: [], entryFlows: [root] };
     const instructions = { apply: alias ? [setField("ethDst", alias.mac)] : [] };
-    this.#entryFlows = isEmpty ? [root] : outputs.flows(merged(root, { instructions }));
-    const flows = this.#entryOpen ? this.#entryFlows : [];
-    return isEmpty ? flows : withGroups(flows);
+    const entryFlows = outputs.flows(merged(root, { instructions }));
+    return { rules: withGroups([]), entryFlows };
   }
 
   #nameAt(node: Node): string {
@@ -164,7 +212,29 @@ export class TreeRules {
   }
 }
 
-/** Reads those rules back: the streams that enter, arrive and leave by each port number. */
+/** Reads those flows back. */
+export function* treeFlowsIn(found: FoundRules): Iterable<FoundFlow> {
+  for (const { cookie, match, instructions } of found.flowsIn(Table.multicast)) {
+    const stream = kindOf(cookie) === CookieKind.tree ? streamIn(match) : undefined;
+    const { inPort, metadata, ethDst } = match;
+    if (!stream || inPort === undefined) continue;
+    const isAliased = ethDst !== undefined || instructions.apply?.at(0)?.type === "setField";
+    const isBypassed =
+      typeof metadata === "object" && (metadata.value & Meta.bypassed(true).mask) !== 0n;
+    const way = metadata === undefined ? "entry" : isBypassed ? "bypass" : "link";
+    const groupId = Number(BigInt.asUintN(32, cookie));
+    yield {
+      stream,
+      copy: isAliased ? "aliased" : "plain",
+      way,
+      inPort,
+      groupId,
+      slots: slotsFedBy(found, groupId),
+    };
+  }
+}
+
+/** The streams that those flows take in and send out, by port number. */
 export function streamsIn(found: FoundRules): ReadonlyMap<number, FoundStreams> {
   const ports = new Map<number, FoundStreams>();
   const at = (portNo: number): FoundStreams => {
@@ -173,19 +243,11 @@ export function streamsIn(found: FoundRules): ReadonlyMap<number, FoundStreams> 
     return streams;
   };
   const exitsOf = exitReader(found);
-  for (const { cookie, match } of found.flowsIn(Table.multicast)) {
-    const stream = kindOf(cookie) === CookieKind.tree ? streamIn(match) : undefined;
-    if (!stream || match.inPort === undefined) continue;
-    const { metadata } = match;
-    if (metadata === undefined) at(match.inPort).entering.push(stream);
-    else if (typeof metadata === "object" && (metadata.value & Meta.bypassed(true).mask) === 0n)
-      at(match.inPort).arriving.push(stream);
-    for (const exit of exitsOf(Number(BigInt.asUintN(32, cookie)))) {
-      at(exit.portNo === PortNumber.inPort ? match.inPort : exit.portNo).leaving.push({
-        stream,
-        exit,
-      });
-    }
+  for (const { stream, way, inPort, groupId } of treeFlowsIn(found)) {
+    if (way === "bypass") continue;
+    at(inPort)[way === "entry" ? "entering" : "arriving"].push(stream);
+    for (const exit of exitsOf(groupId))
+      at(exit.portNo === PortNumber.inPort ? inPort : exit.portNo).leaving.push({ stream, exit });
   }
   return ports;
 }

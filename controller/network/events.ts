@@ -4,8 +4,15 @@ import type { Exit, Host, Link, Node, Port, PortRole, PortVlans } from "./model.
 
 /** Both directions of each cable are listed. */
 export interface TopologyChange {
+  /** Links that paths no longer take, and links that they may take now. */
   removed: ReadonlySet<Link>;
   added: ReadonlySet<Link>;
+  /**
+   * Links that have stopped working, and links that have begun to. They are removed and added at
+   * the same time, unless a switch is away and their bypasses stand in for them.
+   */
+  failed: ReadonlySet<Link>;
+  working: ReadonlySet<Link>;
   /** Links whose cost changed. */
   repriced: ReadonlySet<Link>;
   removedNodes: ReadonlySet<Node>;
@@ -20,8 +27,10 @@ export interface FoundRules {
 }
 
 export interface NetworkEvents extends RuntimeEvents {
-  /** A switch has connected, or with `isNew` false, reconnected. Its ports get their roles next. */
+  /** A switch has connected, or with `isNew` false, reconnected to this run. Its ports get their roles next. */
   nodeConnected: [node: Node, found: FoundRules, isNew: boolean];
+  /** After a restart, a switch that has not connected is taken to be as the last run left it. */
+  nodePresumed: [node: Node];
   /** A port that is removed becomes "down" first. */
   portRole: [port: Port, previous: PortRole, reason: string];
   portLiveness: [port: Port];
@@ -33,6 +42,12 @@ export interface NetworkEvents extends RuntimeEvents {
    */
   portDoubted: [port: Port, overloaded?: boolean];
   topologyChanged: [change: TopologyChange];
+  /** Failed links have lost their rules and bypasses, because nothing uses them any more. */
+  linksRetired: [links: ReadonlySet<Link>];
+  /** A link has been found too small for full-size frames on a bypass, or large enough after all. */
+  linkMeasured: [port: Port];
+  /** A switch can no longer be given rules, or can again and has had them. */
+  controlChanged: [node: Node];
   /** A host that moves is removed and then added. */
   hostAdded: [host: Host, before: Host | undefined];
   hostRemoved: [host: Host];

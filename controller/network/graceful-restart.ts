@@ -1,8 +1,10 @@
 import { PortNumber } from "../../src/openflow/constants.js";
 import type { Timer } from "../../src/time/clock.js";
 import { isUp } from "../core/switch.js";
+import type { Echoes } from "./echoes.js";
 import type { NetworkContext } from "./events.js";
 import type { Graph } from "./graph.js";
+import type { Memory } from "./memory.js";
 import { portLabel, type Node, type Port, type PortAddress } from "./model.js";
 import type { Ports } from "./ports.js";
 
@@ -21,6 +23,9 @@ type EdgeCallback = (port: Port | undefined) => void;
  * A switch that we do not know, but that holds our flows, is carrying traffic for an earlier run.
  * Acting on a part of the network would tear down the rest, so nothing is sent to any switch until
  * the links that those flows name have been found again.
+ *
+ * A switch may forward on and never reconnect. The snapshot then says how it is cabled. If there is
+ * no snapshot to say so, any change could cut its hosts off, and the wait goes on until it connects.
  */
 export class GracefulRestart {
   /** Whoever has stale state for a port, until discovery has decided what the port faces. */
@@ -32,11 +37,17 @@ export class GracefulRestart {
   #emptyAt = -Infinity;
   #latestAt = 0;
   #timer: Timer | undefined;
+  /** No part of the network was being served when it began, so waiting holds nothing up. */
+  #mayOutwait = false;
+  /** Why it goes on past its deadline, if it does. */
+  obstacle: string | undefined;
 
   constructor(
     private readonly context: NetworkContext,
     private readonly graph: Graph,
     private readonly ports: Ports,
+    private readonly echoes: Echoes,
+    private readonly memory: Pick<Memory, "knows" | "restore">,
   ) {
     context.on("portRole", (port) => {
       const waiting = this.#undecided.get(port.node);
@@ -82,6 +93,7 @@ export class GracefulRestart {
     if (this.#timer) return;
     log.info("switches hold an earlier run's flows; relearning before changing any");
     this.#startedAt = clock.now();
+    this.#mayOutwait = this.graph.links.size === 0;
     const besideEmpty = clock.now() - this.#emptyAt < LONGEST_BESIDE_EMPTY_MS;
     this.#deadline = clock.now() + (besideEmpty ? LONGEST_BESIDE_EMPTY_MS : LONGEST_MS);
     this.#timer = clock.every(CHECK_MS, () => this.#check());
@@ -90,19 +102,27 @@ export class GracefulRestart {
 
   #check(): void {
     const { clock, log, emit, reconciler } = this.context;
-    const lost = this.#linkPorts
+    const unlinked = this.#linkPorts
       .flatMap((address) => this.graph.port(address) ?? [])
-      .filter(({ role, alwaysEdge }) => role !== "link" && role !== "down" && !alwaysEdge);
+      .filter(({ role, alwaysEdge }) => role !== "link" && !alwaysEdge);
+    const lost = unlinked.filter(({ role }) => role !== "down");
+    for (const port of lost) this.echoes.ask(port);
     // There is no need to wait for what a switch already knows to be dead.
     const probing = this.#nodes.some((node) =>
       [...node.ports.values()].some(({ role, live }) => role === "probing" && live),
     );
     const done =
       !lost.some(({ live }) => live) && !probing && clock.now() - this.#latestAt >= LISTEN_MS;
-    if (!done && clock.now() < this.#deadline) return;
+    if (!done && (clock.now() < this.#deadline || this.#awaitsStranger(lost))) return;
 
-    log.info({ switches: this.#nodes.length, linksNotFound: lost.length }, "relearned the network");
-    for (const port of lost) {
+    this.obstacle = undefined;
+    this.memory.restore(unlinked);
+    const silent = lost.filter(({ role }) => role !== "link");
+    log.info(
+      { switches: this.#nodes.length, linksNotFound: silent.length },
+      "relearned the network",
+    );
+    for (const port of silent) {
       // A switch that has not come back may still flood by the old tree: as an edge, it would loop.
       this.ports.silence(port, "it was not found again");
       log.warn(
@@ -116,5 +136,18 @@ export class GracefulRestart {
     this.#nodes = [];
     emit("restartEnded");
     reconciler.setPaused(false);
+  }
+
+  /** Whether a switch that we know nothing of is forwarding beyond one of these ports. */
+  #awaitsStranger(ports: readonly Port[]): boolean {
+    const port = ports.find((it) => this.echoes.isAnswered(it) && !this.memory.knows(it));
+    if (!port || !this.#mayOutwait) return false;
+    const summary =
+      `a switch beyond ${portLabel(port)} forwards by an earlier run's rules but has not connected, ` +
+      "and no snapshot describes it; no rule changes until it connects, stops or is unplugged";
+    if (summary !== this.obstacle)
+      this.context.notify({ kind: "restartWaits", summary, switches: [port.node.name] }, "warn");
+    this.obstacle = summary;
+    return true;
   }
 }

@@ -7,10 +7,11 @@ import type { ConnectionEvents } from "../core/connections.js";
 import type { ReadBack } from "../core/session.js";
 import type { Switch } from "../core/switch.js";
 import type { LayerContext } from "../runtime/context.js";
+import type { Control } from "./control.js";
+import type { Echoes } from "./echoes.js";
 import type { FoundRules, NetworkEvents } from "./events.js";
 import type { ExpectedTopology } from "./expected-topology.js";
 import type { Graph } from "./graph.js";
-import type { Links } from "./links.js";
 import type { Node, Writable } from "./model.js";
 import type { Ports } from "./ports.js";
 
@@ -20,29 +21,29 @@ import type { Ports } from "./ports.js";
  */
 const RECONNECT_GRACE_MS = 2_500;
 
-interface Absence {
-  /** Runs for the grace period. */
-  timer?: Timer;
-  lacksRules?: boolean;
-}
+/** One that was seen to forward without a connection, and is then cut off, waits this long for a repair. */
+const REPAIR_GRACE_MS = 600_000;
 
 /** Keeps the graph's switches and ports in step with what the switches report. */
 export class Inventory {
-  readonly #absent = new Map<Node, Absence>();
+  /** The switches without a connection, each with the timer of its grace period while that runs. */
+  readonly #absent = new Map<Node, Timer | undefined>();
+  /** Switches that were taken over from an earlier run, and have yet to connect to this one. */
+  readonly #presumed = new WeakSet<Node>();
 
   constructor(
     private readonly context: LayerContext<NetworkEvents & ConnectionEvents>,
     private readonly graph: Graph,
     private readonly ports: Ports,
-    private readonly links: Links,
     private readonly expected: ExpectedTopology,
+    private readonly control: Control,
+    echoes: Echoes,
   ) {
     context.on("switchRead", (sw, found) => this.#connected(sw, found));
     context.on("switchDisconnected", ({ dpid }) => this.#disconnected(dpid));
-    context.on("topologyChanged", () => {
-      for (const absence of this.#absent.values()) absence.lacksRules = true;
-      if (this.#absent.size > 0) context.rules.compute(this.#review);
-    });
+    for (const event of ["topologyChanged", "linksRetired"] as const)
+      context.on(event, () => this.#absent.size > 0 && context.rules.compute(this.#review));
+    echoes.onForwarding = (node) => this.#absent.has(node) && this.#wait(node, REPAIR_GRACE_MS);
     context.on("portChanged", ({ dpid }, description, reason) => {
       const node = graph.nodes.get(dpid);
       const port = node?.ports.get(description.portNo);
@@ -51,11 +52,14 @@ export class Inventory {
     });
   }
 
-  routeAround(node: Node): void {
-    const absence = this.#absent.get(node);
-    if (!absence || absence.lacksRules) return;
-    absence.lacksRules = true;
-    this.context.rules.compute(this.#review);
+  /** Adds a switch that an earlier run knew, and that has not connected. */
+  presume(sw: Pick<Switch, "dpid" | "abilities">): Node {
+    const node = this.graph.addNode(sw, this.expected.switchName(sw.dpid));
+    this.#presumed.add(node);
+    this.control.lose(node);
+    this.#wait(node, RECONNECT_GRACE_MS);
+    this.context.emit("nodePresumed", node);
+    return node;
   }
 
   #connected(sw: Switch, found: ReadBack): void {
@@ -63,16 +67,16 @@ export class Inventory {
     const { dpid, abilities } = sw;
     const earlier = graph.nodes.get(dpid);
     if (earlier) {
-      this.#absent.get(earlier)?.timer?.cancel();
+      this.#absent.get(earlier)?.cancel();
       this.#absent.delete(earlier);
-      context.rules.whenApplied(() => earlier.connection && this.links.avoid(earlier, false));
     }
     // Rules depend on a switch's abilities, so one that comes back with others starts afresh.
     if (earlier && !isDeepStrictEqual(earlier.abilities, abilities)) {
       finishJob(this.#remove(earlier));
     }
-    const isNew = !graph.nodes.has(dpid);
-    const node = graph.nodes.get(dpid) ?? graph.addNode(sw, this.expected.switchName(dpid));
+    const known = graph.nodes.get(dpid);
+    const node = known ?? graph.addNode(sw, this.expected.switchName(dpid));
+    const isNew = !known || this.#presumed.delete(known);
     (node as Writable<Node>).connection = sw;
     if (isNew) this.#notify("switchUp", node, "joined the network", "info");
     context.emit("nodeConnected", node, indexed(found), isNew);
@@ -91,35 +95,35 @@ export class Inventory {
   }
 
   #disconnected(dpid: bigint): void {
-    const { clock, rules } = this.context;
     const node = this.graph.nodes.get(dpid);
     if (!node) return;
     (node as Writable<Node>).connection = undefined;
-    const timer = clock.after(RECONNECT_GRACE_MS, () => {
-      absence.timer = undefined;
+    this.#wait(node, RECONNECT_GRACE_MS);
+  }
+
+  #wait(node: Node, milliseconds: number): void {
+    const { clock, rules } = this.context;
+    this.#absent.get(node)?.cancel();
+    const timer = clock.after(milliseconds, () => {
+      this.#absent.set(node, undefined);
       rules.compute(this.#review);
     });
-    const absence: Absence = { timer };
-    this.#absent.set(node, absence);
+    this.#absent.set(node, timer);
   }
 
   readonly #review = (): Job => this.#reviewAbsent();
 
   *#reviewAbsent(): Job {
-    const mayReturn = (node: Node): boolean => !!(node.connection ?? this.#absent.get(node)?.timer);
-    for (const [node, { timer, lacksRules }] of this.#absent) {
-      if (timer) continue;
-      if (!this.graph.pathsFrom(node).nodes.some(mayReturn)) {
-        this.#absent.delete(node);
-        yield* this.#remove(node);
-      } else if (lacksRules && this.links.avoid(node, true)) {
-        this.#notify(
-          "switchAvoided",
-          node,
-          "forwards without a connection, so paths avoid it",
-          "warn",
-        );
-      }
+    const { graph } = this;
+    const mayReturn = (node: Node): boolean => !!(node.connection ?? this.#absent.get(node));
+    for (const node of this.#absent.keys()) {
+      // The ways round a dead switch go with it, so it stays until its links are retired.
+      const isBypassed = [...graph.laidFrom(node)].some(
+        (it) => graph.failed.has(it) && it.to.node.connection,
+      );
+      if (mayReturn(node) || isBypassed || graph.pathsFrom(node).nodes.some(mayReturn)) continue;
+      this.#absent.delete(node);
+      yield* this.#remove(node);
     }
   }
 

@@ -70,6 +70,17 @@ export class Links {
     this.#notify(repaired ? "linkRepaired" : "linkUp", a, b, what + caveat, "info");
   }
 
+  /** Takes over a cable from an earlier run, though no probe has crossed it in this one. */
+  restore(a: Port, b: Port, works: boolean): void {
+    this.ports.pair(a, b);
+    this.graph.connect(a, b, this.#effectiveCost(a, b));
+    if (!works) this.graph.disconnect(a);
+    for (const port of [a, b]) {
+      if (works) this.ports.setRole(port, "link", "it was one before the restart");
+      else if (port.role !== "down") this.ports.silence(port, "it was not found again");
+    }
+  }
+
   /** The cost of the cable on `port`, damping aside. */
   costOf(port: Port): number {
     const ends = port.peer ? [port, port.peer].sort(comparePorts) : [port];
@@ -108,7 +119,8 @@ export class Links {
     if (this.#avoided.has(node) === avoided) return false;
     if (avoided) this.#avoided.add(node);
     else this.#avoided.delete(node);
-    for (const { from, to } of node.links) this.graph.setCost(from, this.#effectiveCost(from, to));
+    for (const { from, to } of this.graph.laidFrom(node))
+      this.graph.setCost(from, this.#effectiveCost(from, to));
     return true;
   }
 

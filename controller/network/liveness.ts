@@ -71,10 +71,10 @@ export class Liveness {
     );
     // A switch that has restarted has no sessions.
     on("nodeConnected", (node) => node.links.forEach(({ from, to }) => this.watch(from, to)));
-    on("topologyChanged", ({ removed }) => {
-      for (const node of new Set([...removed].map(({ from }) => from.node))) {
-        if (node.links.size === 0) this.#ask(node, ISOLATED_TICKS, () => undefined);
-      }
+    on("portRole", ({ node }, previous) => {
+      const isIsolated =
+        previous === "link" && [...node.ports.values()].every(({ role }) => role !== "link");
+      if (isIsolated) this.#ask(node, ISOLATED_TICKS, () => undefined);
     });
     clock.every(SESSION_CHECK.everyMs, () =>
       graph.nodes.forEach((node) => this.#readSessions(node)),

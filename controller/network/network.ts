@@ -1,9 +1,14 @@
 /** The network layer finds the switches, links and hosts. It writes no rule. */
 import type { ConnectionEvents } from "../core/connections.js";
+import type { ReconcilerEvents } from "../flows/reconciler.js";
 import type { LayerContext } from "../runtime/context.js";
+import { avoidAwaySwitches } from "./avoidance.js";
+import { Control } from "./control.js";
 import { Discovery } from "./discovery.js";
+import { Echoes } from "./echoes.js";
 import type { NetworkEvents } from "./events.js";
 import type { ExpectedTopology } from "./expected-topology.js";
+import { FailedLinks } from "./failed-links.js";
 import { GracefulRestart } from "./graceful-restart.js";
 import { Graph } from "./graph.js";
 import { Hosts } from "./hosts.js";
@@ -11,14 +16,19 @@ import { Inventory } from "./inventory.js";
 import { Links } from "./links.js";
 import { Liveness } from "./liveness.js";
 import { LoopGuard } from "./loop-guard.js";
+import { Memory } from "./memory.js";
 import type { Link, Node, Paths, Port, PortAddress } from "./model.js";
 import { Ports } from "./ports.js";
 import type { NetworkSettings } from "./settings.js";
+import { SpanningTree } from "./spanning-tree.js";
 
 /** The network, as apps see it. */
 export interface Network {
   readonly nodes: ReadonlyMap<bigint, Node>;
-  /** Each working link, by the port that it leaves. */
+  /**
+   * Each link that paths may take, by the port that it leaves. While a switch forwards without a
+   * connection, that includes the failed links whose bypasses work.
+   */
   readonly links: ReadonlyMap<Port, Link>;
   readonly hosts: Pick<
     Hosts,
@@ -40,8 +50,10 @@ export interface Network {
   pathsFrom(root: Node): Paths;
   /** Each connected part of the network, as paths from its switch with the lowest dpid. */
   clusters(): Paths[];
+  /** The links, in both directions, of one tree for each cluster. Broadcasts follow these. */
+  spanningTree(): ReadonlySet<Link>;
   switchName(dpid: bigint): string;
-  /** Says that a disconnected switch lacks rules. If it stays away, paths then avoid it. */
+  /** Says that a disconnected switch lacks rules. Paths then avoid it until it is back. */
   routeAround(node: Node): void;
   /**
    * For what `nodeConnected` found on a port: calls back once discovery has decided, with the port
@@ -54,6 +66,8 @@ export class NetworkLayer {
   readonly graph: Graph;
   readonly ports: Ports;
   readonly links: Links;
+  readonly control: Control;
+  readonly failedLinks: FailedLinks;
   readonly hosts: Hosts;
   readonly liveness: Liveness;
   readonly discovery: Discovery;
@@ -62,7 +76,7 @@ export class NetworkLayer {
   readonly api: Network;
 
   constructor(
-    context: LayerContext<NetworkEvents & ConnectionEvents>,
+    context: LayerContext<NetworkEvents & ConnectionEvents & ReconcilerEvents>,
     settings: NetworkSettings,
     readonly expected: ExpectedTopology,
   ) {
@@ -73,8 +87,22 @@ export class NetworkLayer {
     this.liveness = new Liveness(context, settings.bfd, graph, ports);
     this.discovery = new Discovery(context, graph, ports, links, hosts, this.liveness);
     this.loops = new LoopGuard(context, graph, ports, hosts, this.discovery);
-    const restart = (this.restart = new GracefulRestart(context, graph, ports));
-    const inventory = new Inventory(context, graph, ports, links, expected);
+    const control = (this.control = new Control(context, graph));
+    this.failedLinks = new FailedLinks(context, graph, control);
+    const echoes = new Echoes(context, graph, ports, links, control);
+    const inventory = new Inventory(context, graph, ports, expected, control, echoes);
+    const spanningTree = new SpanningTree(context, graph, control);
+    const memory = new Memory(context, settings, {
+      graph,
+      ports,
+      links,
+      hosts,
+      echoes,
+      inventory,
+      spanningTree,
+    });
+    const restart = (this.restart = new GracefulRestart(context, graph, ports, echoes, memory));
+    const routeAround = avoidAwaySwitches(context, control, links);
     expected.watch(context, graph, () => hosts.all());
     this.api = {
       nodes: graph.nodes,
@@ -87,7 +115,8 @@ export class NetworkLayer {
       pathsFrom: (root) => graph.pathsFrom(root),
       clusters: () => graph.clusters(),
       switchName: (dpid) => expected.switchName(dpid),
-      routeAround: (node) => inventory.routeAround(node),
+      routeAround,
+      spanningTree: () => spanningTree.links,
       whenEdge: (node, portNo, callback) => restart.whenEdge(node, portNo, callback),
     };
   }

@@ -3,32 +3,20 @@ import { merged } from "../../src/collections/merged.js";
 import { output, setField } from "../../src/openflow/builders.js";
 import { FlowFlag, PortNumber, VLAN_PRESENT } from "../../src/openflow/constants.js";
 import type { Match } from "../../src/openflow/fields.js";
-import type { Action, Flow, Instructions } from "../../src/openflow/structures.js";
+import type { Action, Instructions } from "../../src/openflow/structures.js";
 import { LLDP_MAC } from "../../src/packet/lldp.js";
 import { installMessage, type FlowRule, type Rule } from "../flows/rules.js";
 import { hasEdgeRules, portKey, UNTAGGED, type Port } from "../network/model.js";
 import type { NetworkLayer } from "../network/network.js";
-import { echoMacOf, LOOP_PROBE_MAC } from "../network/probes.js";
+import { LOOP_PROBE_MAC } from "../network/probes.js";
 import type { PipelineContext, PipelineSettings } from "./events.js";
 import { INNER_TAG_FLOWS, nativeExitFlows } from "./exits.js";
-import { SEND_BACK, sendBackGroup } from "./failover-rules.js";
-import {
-  allOf,
-  ANY_OWN_TAG,
-  BASE_COOKIE,
-  cameBy,
-  CookieKind,
-  cookieOf,
-  Meta,
-  ownTag,
-  WRAPPERS,
-  type Audience,
-  type PuntReason,
-  type Wrapper,
-} from "./ids.js";
+import { sendBackGroup } from "./failover-rules.js";
+import { allOf, ANY_OWN_TAG, BASE_COOKIE, Meta, type Audience, type PuntReason } from "./ids.js";
+import { ADMISSION, linkPortsIn } from "./link-flows.js";
 import { PacketInMeters } from "./meters.js";
 import { flow, Priority, Table } from "./tables.js";
-import { POP_TAG, pushTag, tagMatch, vlanMatches } from "./vlan-tags.js";
+import { pushTag, tagMatch, vlanMatches } from "./vlan-tags.js";
 
 export const TO_CONTROLLER = [output(PortNumber.controller)];
 
@@ -90,8 +78,7 @@ export function keepBaseFlows(
   function update(port: Port): void {
     meters.release(port);
     const facesHosts = hasEdgeRules(port) || port.role === "blocked";
-    const others = port.role === "link" ? linkFlows(port) : [];
-    rules.set(`port/${portKey(port)}`, facesHosts ? edgeRules(port) : others);
+    rules.set(`port/${portKey(port)}`, facesHosts ? edgeRules(port) : []);
   }
 
   function edgeRules(port: Port): Rule[] {
@@ -127,12 +114,6 @@ export function keepBaseFlows(
 const [MEMBERSHIP, COPY] = [Meta.punt("membership"), Meta.copy(true)];
 const TO_SNOOP = { goto: Table.snoop };
 
-/**
- * An edge port's admission flows outrank a link's, and would take routed frames for a host's. So
- * a link's unwrapping flows share their cookie, to make them go before any route moves.
- */
-const ADMISSION = { cookie: cookieOf(CookieKind.admission) };
-
 /** Lets in the VLANs that an edge port carries, each with its tag. */
 function admissionFlows({ dpid, portNo: inPort, vlans }: Port): FlowRule[] {
   const admit = (match: Match, apply?: Action[]): FlowRule => {
@@ -147,37 +128,4 @@ function admissionFlows({ dpid, portNo: inPort, vlans }: Port): FlowRule[] {
   if (native === UNTAGGED) return [...flows, admit(tagMatch(undefined)), admit(tagMatch(0))];
   const renumber = setField("vlanVid", VLAN_PRESENT | native);
   return [...flows, admit(tagMatch(undefined), pushTag(native)), admit(tagMatch(0), [renumber])];
-}
-
-function linkFlows(port: Port): FlowRule[] {
-  const { dpid, portNo: inPort } = port;
-  const arrive = (flooded: boolean): Instructions => ({
-    metadata: allOf(cameBy(port), Meta.flooded(flooded)),
-    goto: Table.snoop,
-  });
-  const unwrap = (wrapper: Wrapper): FlowRule => {
-    const instructions = { apply: [POP_TAG], ...arrive(wrapper === "flooded") };
-    const match = { inPort, ...ownTag(WRAPPERS[wrapper]) };
-    const rule = flow(dpid, Table.ingress, Priority.exception, match, instructions);
-    return { ...rule, ...ADMISSION, breakBeforeMake: true };
-  };
-  return [
-    flow(dpid, Table.ingress, Priority.general, { inPort }, arrive(false)),
-    flow(
-      dpid,
-      Table.ingress,
-      Priority.meteredProbe,
-      { inPort, ethSrc: echoMacOf(port), ethDst: LLDP_MAC },
-      { apply: [SEND_BACK] },
-    ),
-    unwrap("routed"),
-    unwrap("flooded"),
-  ];
-}
-
-/** Reads `linkFlows` back. */
-function linkPortsIn(flows: readonly Flow[]): number[] {
-  return flows.flatMap(
-    ({ priority, match }) => (priority === Priority.general && match.inPort) || [],
-  );
 }

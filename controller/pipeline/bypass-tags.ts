@@ -17,18 +17,19 @@ export class BypassTags {
     const tags = new Map<bigint, number>();
     for (const { priority, match, instructions } of found.flowsIn(Table.ingress)) {
       const [tag, { metadata }] = [tagIn(match), instructions];
-      const isBypass = priority === Priority.exception && tag && tag < WRAPPERS.flooded;
+      const isBypass =
+        priority === Priority.exception && tag && tag >= OwnTag.first && tag < WRAPPERS.flooded;
       if (isBypass && metadata) tags.set(metadata.value, tag);
     }
     this.#found.set(node, tags);
   }
 
   /** For a bypass whose frames count as having come by `link`. Undefined if no tag is left. */
-  take(link: Link, kind: BypassKind, hops: readonly Link[]): number | undefined {
+  take(link: Link, kind: BypassKind, hops: readonly Link[], saved?: number): number | undefined {
     const isFree = (id: number): boolean =>
       id !== WRAPPERS.flooded && hops.every(({ to }) => !this.#takenOn(to).has(id));
     const [found, key] = [this.#found.get(link.to.node), cameBy(link.to, kind).value];
-    const earlier = found?.get(key);
+    const earlier = found?.get(key) ?? saved;
     found?.delete(key);
     const name = hops.map((hop) => portKey(hop.from)).join() + portKey(link.from);
     const tag =

@@ -5,25 +5,28 @@
  *
  *   link bypass    from the link's near switch, without its cable;
  *   switch bypass  from each other neighbour of the link's near switch, without that switch.
+ *
+ * A failed link keeps its bypasses until it is retired. bypass-routes.ts chooses the hops.
  */
 import { memoize } from "../../src/collections/memoize.js";
 import { sameItems } from "../../src/collections/same-items.js";
 import type { Job } from "../../src/time/slices.js";
 import type { Rule } from "../flows/rules.js";
-import { isForward, portKey, portLabel, type Link, type Node } from "../network/model.js";
+import { isForward, portKey, portLabel, UNTAGGED, type Link, type Node } from "../network/model.js";
 import type { NetworkLayer } from "../network/network.js";
+import { BypassRoutes, follow, type Route } from "./bypass-routes.js";
 import { BypassTags } from "./bypass-tags.js";
 import type { PipelineContext } from "./events.js";
 import {
   canProtect,
-  failoverGroup,
-  idleBucket,
   linkRules,
+  standbyGroups,
   transitFlows,
   type Detour,
 } from "./failover-rules.js";
 import { IdPool } from "./id-pool.js";
 import { GUARD_IDS, type BypassKind } from "./ids.js";
+import { linkFlows } from "./link-flows.js";
 
 /** A way round the far switch of a link. Its group sends a copy that way while the link is not live. */
 export interface Guard extends Detour {
@@ -46,8 +49,13 @@ export class Bypasses {
   readonly #bypasses = { link: new Map<Link, Bypass>(), switch: new Map<Link, Bypass<Guard>>() };
   readonly #tags = new BypassTags();
   readonly #guardIds = memoize<Node, IdPool>(() => new IdPool(GUARD_IDS));
+  readonly #routes: BypassRoutes;
+  /** Hosts whose frames cross links with a tag. */
+  #taggedHosts = 0;
   #anyMayChange = false;
-  #removed = new Set<Link>();
+  /** Links that have failed or been retired since the last update. */
+  #broken = new Set<Link>();
+  #retired = new Set<Link>();
   #changes = new Map<Link, Set<Node>>();
 
   constructor(
@@ -57,11 +65,31 @@ export class Bypasses {
     const { on, rules } = context;
     on("nodeConnected", (node, found, isNew) => isNew && this.#tags.readBack(node, found));
     on("restartEnded", () => rules.compute(this.#computation));
-    on("topologyChanged", ({ removed, added, repriced }) => {
-      for (const link of removed) this.#removed.add(link);
-      this.#anyMayChange ||= added.size > 0 || repriced.size > 0;
+    this.#routes = new BypassRoutes(context, network);
+    const reviewAll = (): void => {
+      this.#anyMayChange = true;
+      rules.compute(this.#computation);
+    };
+    on("topologyChanged", ({ failed, working, repriced }) => {
+      for (const link of failed) this.#broken.add(link);
+      this.#anyMayChange ||= working.size > 0 || repriced.size > 0;
       rules.compute(this.#computation);
     });
+    on("linksRetired", (links) => {
+      for (const link of links) for (const set of [this.#broken, this.#retired]) set.add(link);
+      rules.compute(this.#computation);
+    });
+    on("controlChanged", (node) => network.control.has(node) && reviewAll());
+    on("linkMeasured", reviewAll);
+    on("hostAdded", ({ vlan }) => (this.#taggedHosts += Number(vlan !== UNTAGGED)));
+    on("hostRemoved", ({ vlan }) => (this.#taggedHosts -= Number(vlan !== UNTAGGED)));
+    network.failedLinks.hasWayRound = (link) =>
+      this.#isIntact(link) || [link, link.reverse].some((it) => this.#goesRoundDeadSwitch(it));
+  }
+
+  /** Whether a failed link's frames are reaching its far switch, or with `next`, the one after. */
+  carries(link: Link, next?: Link): boolean {
+    return this.network.failedLinks.isAlarmed(link) && this.#isIntact(link, next);
   }
 
   /** The way round `link`. */
@@ -74,10 +102,32 @@ export class Bypasses {
     return this.#bypasses.switch.get(next)?.detours.get(link);
   }
 
+  /** The way round that protects every frame. A host's VLAN tag and a bypass's may not both fit. */
+  protection(link: Link, next?: Link): Link[] | undefined {
+    const path = this.#isIntact(link, next) ? this.#path(link, next) : undefined;
+    const isSmall = path?.some(({ from }) => this.network.discovery.lacksMtu(from));
+    return isSmall && (this.#taggedHosts > 0 || !this.network.ports.vlans.areUnused)
+      ? undefined
+      : path;
+  }
+
   /** The links of `detour(link)`, or of `guard(link, next)`. */
-  path(link: Link, next?: Link): Link[] | undefined {
+  #path(link: Link, next?: Link): Link[] | undefined {
     const bypass = next ? this.#bypasses.switch.get(next) : this.#bypasses.link.get(link);
     return bypass?.detours.has(link) ? follow(bypass.hops, link.from.node) : undefined;
+  }
+
+  #isIntact(link: Link, next?: Link): boolean {
+    return this.#path(link, next)?.every((hop) => this.network.graph.works(hop)) ?? false;
+  }
+
+  #goesRoundDeadSwitch({ to: { node } }: Link): boolean {
+    const { graph } = this.network;
+    const links = [...graph.laidFrom(node)];
+    return (
+      !links.some((link) => graph.works(link)) &&
+      links.some(({ reverse }) => links.some((next) => this.#isIntact(reverse, next)))
+    );
   }
 
   readonly #computation = (): Job => this.#update();
@@ -86,35 +136,40 @@ export class Bypasses {
     const { graph, restart } = this.network;
     // Bypasses over a part of the network would only take the tags of the real ones.
     if (restart.active) return;
-    const [onlyRemovals, removed] = [!this.#anyMayChange, this.#removed];
-    [this.#anyMayChange, this.#removed] = [false, new Set()];
+    const [onlyRemovals, broken, retired] = [!this.#anyMayChange, this.#broken, this.#retired];
+    [this.#anyMayChange, this.#broken, this.#retired] = [false, new Set(), new Set()];
     const isKept = (bypass?: Bypass): boolean =>
-      onlyRemovals && bypass !== undefined && !bypass.hops.some((hop) => removed.has(hop));
-    for (const link of removed) this.#remove(link);
+      onlyRemovals && bypass !== undefined && !bypass.hops.some((hop) => broken.has(hop));
+    for (const link of retired) this.#remove(link);
+    this.#routes.survey();
 
     /** Switches whose neighbours may have gained or lost the use of their switch bypasses. */
-    const touched = new Set([...removed].map(({ from }) => from.node));
-    for (const link of graph.links.values()) {
-      if (isKept(this.#bypasses.link.get(link)) || !isForward(link)) continue;
-      const path = graph.pathAround(link) ?? [];
-      this.#setLinkBypass(link, path, onlyRemovals);
-      this.#setLinkBypass(link.reverse, path.map((hop) => hop.reverse).reverse(), onlyRemovals);
+    const touched = new Set([...retired].map(({ from }) => from.node));
+    for (const link of graph.laid.values()) {
+      const both = [link, link.reverse];
+      if (!isForward(link) || both.every((it) => isKept(this.#bypasses.link.get(it)))) continue;
+      const routes = this.#routes.roundCable(link, (it) => this.#bypasses.link.get(it)?.hops);
+      both.forEach((it, n) => this.#setLinkBypass(it, routes[n], onlyRemovals));
       touched.add(link.from.node).add(link.to.node);
       yield;
     }
-    for (const link of graph.links.values()) {
+    for (const link of graph.laid.values()) {
       if (isKept(this.#bypasses.switch.get(link)) && !touched.has(link.from.node)) continue;
       this.#setSwitchBypass(link, onlyRemovals);
       yield;
     }
     const changes = this.#changes;
     this.#changes = new Map();
-    if (changes.size > 0) this.context.emit("bypassesChanged", changes);
+    this.#routes.forgetEarlierRun();
+    if (changes.size === 0) return;
+    this.context.emit("bypassesChanged", changes);
+    if (this.network.control.away.size > 0) graph.review();
   }
 
   #remove(link: Link): void {
     for (const kind of ["link", "switch"] as const) {
       this.#retire(kind, link, []);
+      this.#routes.unsave(kind, link);
       this.context.rules.delete(`${kind}Bypass/${portKey(link.from)}`);
     }
   }
@@ -126,36 +181,38 @@ export class Bypasses {
     for (const [{ from }, { groupId }] of guards ?? [])
       this.#guardIds(from.node).release(groupId / 2);
     this.#bypasses[kind].delete(link);
-    // A failed link's bypass carries its traffic until the new paths are in place.
+    // Frames may take the old hops until the switches have confirmed the new ones.
     const unused = hops.filter((hop) => !kept.includes(hop));
     if (tag !== undefined) this.context.rules.whenApplied(() => this.#tags.release(tag, unused));
   }
 
-  #setLinkBypass(link: Link, hops: readonly Link[], onlyRemovals: boolean): void {
+  #setLinkBypass(link: Link, route: Route, onlyRemovals: boolean): void {
     const old = this.#bypasses.link.get(link);
-    const bypass = this.#replace("link", link, hops, [link], onlyRemovals);
+    const bypass = this.#replace("link", link, route, [link], onlyRemovals);
     if (!bypass) return;
     this.#bypasses.link.set(link, bypass);
-    this.#install("link", link, old, linkRules(link, bypass.detours.get(link)));
+    this.#install("link", link, old, [
+      ...linkFlows(link),
+      ...linkRules(link, bypass.detours.get(link)),
+    ]);
   }
 
   #setSwitchBypass(link: Link, onlyRemovals: boolean): void {
-    const users = [...link.from.node.links]
+    const users = [...this.network.graph.laidFrom(link.from.node)]
       .filter(({ to, reverse }) => to.node !== link.to.node && this.detour(reverse))
       .map(({ reverse }) => reverse)
       .sort((a, b) => a.to.portNo - b.to.portNo);
-    const starts = users.map(({ from }) => from.node);
-    const hops = this.network.graph.linksAround(link.from.node, starts, link.to.node);
     const old = this.#bypasses.switch.get(link);
-    const bypass = this.#replace("switch", link, hops, users, onlyRemovals);
+    const route = this.#routes.roundSwitch(link, users, old?.hops);
+    const bypass = this.#replace("switch", link, route, users, onlyRemovals);
     if (!bypass) return;
     const detours = new Map<Link, Guard>();
     for (const [user, { tag, first, last }] of bypass.detours)
       detours.set(user, { tag, first, last, groupId: this.#takeGuardId(user, link) });
     this.#bypasses.switch.set(link, { ...bypass, detours });
     const groups = [...detours].flatMap(([{ from }, guard]) => [
-      failoverGroup(guard.groupId, idleBucket(from), guard),
-      failoverGroup(guard.groupId + 1, idleBucket(from), guard, true),
+      ...standbyGroups(guard.groupId, from, guard, false),
+      ...standbyGroups(guard.groupId + 1, from, guard, true),
     ]);
     this.#install("switch", link, old, groups);
   }
@@ -164,7 +221,7 @@ export class Bypasses {
   #replace(
     kind: BypassKind,
     link: Link,
-    hops: readonly Link[],
+    { hops, isPinned, savedTag }: Route,
     users: readonly Link[],
     onlyRemovals: boolean,
   ): Bypass | undefined {
@@ -176,11 +233,17 @@ export class Bypasses {
     );
     // A branch that may be in use must not change in place. Removals change only broken ones.
     const added = hops.filter((hop) => !old?.hops.includes(hop));
-    const mayKeep = onlyRemovals || added.length === 0;
+    const mayKeep = onlyRemovals || isPinned || added.length === 0;
     const keeps =
       able.length > 0 && old?.tag !== undefined && mayKeep && this.#tags.extend(old.tag, added);
+    // A new tag would break the pinned part, which matters more than the added hops.
+    if (isPinned && old?.tag !== undefined && able.length > 0 && !keeps) return undefined;
     this.#retire(kind, link, keeps ? hops : []);
-    const tag = keeps ? old.tag : able.length > 0 ? this.#takeTag(link, kind, hops) : undefined;
+    const tag = keeps
+      ? old.tag
+      : able.length > 0
+        ? this.#takeTag(link, kind, hops, savedTag)
+        : undefined;
     const detours = new Map<Link, Detour>();
     for (const user of able) {
       const path = follow(hops, user.from.node);
@@ -195,6 +258,7 @@ export class Bypasses {
     const { tag, hops, detours } = this.#bypasses[kind].get(link) as Bypass;
     const transit = tag === undefined ? [] : transitFlows(link, kind, tag, hops);
     this.context.rules.set(`${kind}Bypass/${portKey(link.from)}`, [...entrances, ...transit]);
+    this.#routes.save(kind, link, tag, [...detours.keys()], hops);
 
     const nodes = this.#changes.get(link) ?? new Set(old ? [] : [link.from.node, link.to.node]);
     this.#changes.set(link, nodes);
@@ -210,22 +274,16 @@ export class Bypasses {
     return 2 * this.#guardIds(from.node).take(`${from.portNo} ${portKey(next.from)}`);
   }
 
-  #takeTag(link: Link, kind: BypassKind, hops: readonly Link[]): number | undefined {
-    const tag = this.#tags.take(link, kind, hops);
+  #takeTag(
+    link: Link,
+    kind: BypassKind,
+    hops: readonly Link[],
+    saved?: number,
+  ): number | undefined {
+    const tag = this.#tags.take(link, kind, hops, saved);
     if (tag !== undefined) return tag;
     this.context.refusals.add("noDetourTag");
     this.context.log.warn({ port: portLabel(link.from) }, `no tag is left to protect a ${kind}`);
     return undefined;
   }
-}
-
-function follow(hops: readonly Link[], start: Node): Link[] {
-  const path: Link[] = [];
-  for (
-    let node = start, hop;
-    (hop = hops.find(({ from }) => from.node === node));
-    node = hop.to.node
-  )
-    path.push(hop);
-  return path;
 }

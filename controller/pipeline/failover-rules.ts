@@ -8,9 +8,10 @@
 import { memoize } from "../../src/collections/memoize.js";
 import { merged } from "../../src/collections/merged.js";
 import { bucket, output, toGroup } from "../../src/openflow/builders.js";
-import { PortNumber } from "../../src/openflow/constants.js";
+import { PortNumber, VLAN_PRESENT } from "../../src/openflow/constants.js";
 import type { Match } from "../../src/openflow/fields.js";
-import type { Action, Bucket } from "../../src/openflow/structures.js";
+import type { Action, Bucket, Instructions } from "../../src/openflow/structures.js";
+import { VID_MASK } from "../../src/packet/vlan.js";
 import type { Abilities } from "../core/abilities.js";
 import type { FlowRule, GroupRule, Rule } from "../flows/rules.js";
 import type { Link, Node, Port } from "../network/model.js";
@@ -18,10 +19,12 @@ import {
   allOf,
   ANY_OWN_TAG,
   cameBy,
+  FLOODED_BIT,
   GroupBase,
   Meta,
   ownTag,
   WRAPPERS,
+  WRAPPING_GROUP,
   type BypassKind,
   type Wrapper,
 } from "./ids.js";
@@ -87,7 +90,9 @@ const lastResort = ({ portNo }: Port, actions: readonly Action[]): Bucket =>
   bucket(actions, { watchPort: portNo, watchGroup: GroupBase.flooded });
 
 const entrances = memoize(({ tag, first }: Detour) =>
-  [output(first.portNo), SEND_BACK].map((exit) => lastResort(first, pushOwnTag(tag).concat(exit))),
+  [tag, tag - FLOODED_BIT].map((id) =>
+    [output(first.portNo), SEND_BACK].map((exit) => lastResort(first, pushOwnTag(id).concat(exit))),
+  ),
 );
 
 /** Runs `usual` while that is live, and else enters the detour. Its tag serves as a wrapper too. */
@@ -95,10 +100,26 @@ export function failoverGroup(
   groupId: number,
   usual: Bucket,
   detour: Detour,
-  isHairpin: boolean = false,
+  { isHairpin = false, isFlooded = false }: { isHairpin?: boolean; isFlooded?: boolean } = {},
 ): GroupRule {
-  const buckets = [usual, entrances(detour)[Number(isHairpin)]];
+  const buckets = [usual, entrances(detour)[Number(isFlooded)][Number(isHairpin)]];
   return { dpid: detour.first.dpid, groupId, groupType: "fastFailover", buckets };
+}
+
+/** A group that sends into a detour only while `port` is not live, and its twin for floods. */
+export function standbyGroups(
+  groupId: number,
+  port: Port,
+  detour: Detour,
+  isHairpin: boolean,
+): GroupRule[] {
+  return [
+    failoverGroup(groupId, idleBucket(port), detour, { isHairpin }),
+    failoverGroup(groupId + WRAPPING_GROUP, idleBucket(port), detour, {
+      isHairpin,
+      isFlooded: true,
+    }),
+  ];
 }
 
 export function overLink({ node, slot, portNo }: Port, wrapper?: Wrapper): Action[] {
@@ -127,7 +148,7 @@ export function linkRules({ from }: Link, detour: Detour | undefined): Rule[] {
   const group = (wrapper?: Wrapper): GroupRule => {
     const groupId = GroupBase[wrapper ?? "link"] + slot;
     const usual = liveBucket(from, wrapper);
-    if (detour) return failoverGroup(groupId, usual, detour);
+    if (detour) return failoverGroup(groupId, usual, detour, { isFlooded: wrapper === "flooded" });
     return {
       dpid,
       groupId,
@@ -156,7 +177,7 @@ function hairpinRules(port: Port, detour: Detour): Rule[] {
   };
   const match = { inPort: detour.first.portNo, metadata: Meta.link(slot) };
   return [
-    failoverGroup(GroupBase.hairpin + slot, idleBucket(port), detour, true),
+    ...standbyGroups(GroupBase.hairpin + slot, port, detour, true),
     back(GroupBase.back),
     back(GroupBase.floodedBack, "flooded"),
     ...egressFlows(dpid, EgressRank.link + 2, match, (it) => [
@@ -175,16 +196,18 @@ export function transitFlows(
   tag: number,
   hops: readonly Link[],
 ): FlowRule[] {
-  const leave = { apply: [POP_TAG], metadata: cameBy(link.to, kind), goto: Table.snoop };
-  return hops.map(({ to }) => {
-    const next = hops.find(({ from }) => from.node === to.node);
-    const instructions = next ? passOn(next.from) : leave;
-    return flow(
-      to.dpid,
-      Table.ingress,
-      Priority.exception,
-      { inPort: to.portNo, ...ownTag(tag) },
-      instructions,
-    );
+  const mask = VLAN_PRESENT | (VID_MASK - FLOODED_BIT);
+  const eitherTag = merged(ownTag(tag), { vlanVid: { value: (VLAN_PRESENT | tag) & mask, mask } });
+  const leave = (flooded: boolean): Instructions => ({
+    apply: [POP_TAG],
+    metadata: allOf(cameBy(link.to, kind), Meta.flooded(flooded)),
+    goto: Table.snoop,
+  });
+  return hops.flatMap(({ to: { dpid, portNo: inPort, node } }) => {
+    const accept = (match: Match, instructions: Instructions): FlowRule =>
+      flow(dpid, Table.ingress, Priority.exception, { inPort, ...match }, instructions);
+    const next = hops.find(({ from }) => from.node === node);
+    if (next) return accept(eitherTag, passOn(next.from));
+    return [accept(ownTag(tag), leave(false)), accept(ownTag(tag - FLOODED_BIT), leave(true))];
   });
 }

@@ -7,19 +7,12 @@ import type { Action, Bucket, Flow, Instructions } from "../../src/openflow/stru
 import { VID_MASK } from "../../src/packet/vlan.js";
 import type { FlowRule, GroupRule, Rule } from "../flows/rules.js";
 import type { FoundRules } from "../network/events.js";
-import type { Exit, Link, Node, Port } from "../network/model.js";
+import { SLOTS, type Exit, type Link, type Node, type Port } from "../network/model.js";
 import type { Arrival } from "./arrivals.js";
 import type { Bypasses, Guard } from "./bypasses.js";
 import { exitFlows, NO_EDITS, toExits, type Edits } from "./exits.js";
 import { overLink, SEND_BACK } from "./failover-rules.js";
-import {
-  ANY_OWN_TAG,
-  GroupBase,
-  OwnTag,
-  PARTIAL_GROUP,
-  WRAPPING_GROUP,
-  type Wrapper,
-} from "./ids.js";
+import { ANY_OWN_TAG, GroupBase, LOWEST_OWN_TAG, PARTIAL_GROUP, WRAPPING_GROUP } from "./ids.js";
 import { Table } from "./tables.js";
 import { POP_TAG, retag } from "./vlan-tags.js";
 
@@ -29,12 +22,19 @@ const MAX_BUCKETS = 1_024;
 // Thousands of trees use each link and each port, so they share these.
 const linkBucket = memoize((port: Port) => bucket(overLink(port)));
 const exitBucket = memoize(({ portNo }: Port) => bucket([output(portNo)]));
-const guardBucket = memoize(({ groupId }: Guard) => bucket([toGroup(groupId)]));
-const guardHairpin = memoize(({ groupId }: Guard) => toGroup(groupId + 1));
+const guardActions = memoize(({ groupId }: Guard) => {
+  const of = (id: number): { bucket: Bucket; hairpin: Action } => ({
+    bucket: bucket([toGroup(id)]),
+    hairpin: toGroup(id + 1),
+  });
+  return { plain: of(groupId), flooded: of(groupId + WRAPPING_GROUP) };
+});
 const linkActions = memoize(({ slot }: Port) => ({
-  hairpin: toGroup(GroupBase.hairpin + slot),
-  back: toGroup(GroupBase.back + slot),
-  floodedBack: toGroup(GroupBase.floodedBack + slot),
+  plain: { hairpin: toGroup(GroupBase.hairpin + slot), back: toGroup(GroupBase.back + slot) },
+  flooded: {
+    hairpin: toGroup(GroupBase.hairpin + slot + WRAPPING_GROUP),
+    back: toGroup(GroupBase.floodedBack + slot),
+  },
 }));
 
 const byGroupId = (a: Guard, b: Guard): number => a.groupId - b.groupId;
@@ -47,6 +47,8 @@ export interface FanOutOptions {
    * that switch's failure too, and `arrivals` must be given the links before.
    */
   beyond?: (link: Link) => readonly Link[];
+  /** Those of `links` for which the switch before sends no copy round this one, though it could. */
+  unguarded?: readonly Link[];
   exits?: readonly Exit[];
   /** The id in the frames' outermost tag, if they have one. Exits in other VLANs get it changed. */
   tag?: number;
@@ -71,6 +73,7 @@ export interface FanOut {
 /** A way to send copies of a frame to a switch's links and edge ports. */
 export class GroupFanOut implements FanOut {
   readonly #links: readonly Link[];
+  readonly #unguarded: readonly Link[] | undefined;
   /** It is for edge ports alone, and never gains a link. */
   readonly #isLocal: boolean;
   readonly #buckets: [portNo: number, bucket: Bucket][] = [];
@@ -89,9 +92,10 @@ export class GroupFanOut implements FanOut {
     private readonly bypasses: Bypasses,
     private readonly node: Node,
     private readonly groupId: number,
-    { links, beyond, exits = [], tag, entry, edits = NO_EDITS, ethType }: FanOutOptions,
+    { links, beyond, unguarded, exits = [], tag, entry, edits = NO_EDITS, ethType }: FanOutOptions,
   ) {
     this.#links = links ?? [];
+    this.#unguarded = unguarded;
     this.#isLocal = !links;
     for (const link of this.#links) {
       const guards = beyond?.(link).map((next) => bypasses.guard(link, next)) ?? [];
@@ -132,7 +136,9 @@ export class GroupFanOut implements FanOut {
     const match: Match = merged(arrival?.match, flow.match);
     const round = arrival?.round;
     const links = round
-      ? this.#links.filter((link) => !this.bypasses.guard(round, link))
+      ? this.#links.filter(
+          (link) => !this.bypasses.guard(round, link) || this.#unguarded?.includes(link),
+        )
       : this.#links;
     const isIdle = links.length < this.#links.length && links.length + this.#buckets.length === 0;
     if (isIdle && !this.#goesOn && !flow.instructions) return [];
@@ -146,7 +152,7 @@ export class GroupFanOut implements FanOut {
     };
     const usual = variant({ match }, flooded);
     const { vlanVid } = match;
-    const isSafe = typeof vlanVid === "number" && (vlanVid & VID_MASK) < OwnTag.first;
+    const isSafe = typeof vlanVid === "number" && (vlanVid & VID_MASK) < LOWEST_OWN_TAG;
     if (flooded || isSafe || this.#isLocal) return [usual];
     // Frames whose own tag looks like one of ours have to cross links in a wrapper.
     const likeOurs = { ...match, ...ANY_OWN_TAG, ...(typeof vlanVid === "number" && { vlanVid }) };
@@ -179,23 +185,24 @@ export class GroupFanOut implements FanOut {
   /** Actions for a frame from `inPort` to `links` that the group's outputs would skip. */
   #hairpins(inPort: Port, links: readonly Link[], wrapper: "flooded" | undefined): Action[] {
     const actions: Action[] = [];
+    const kind = wrapper ?? "plain";
     for (const link of links) {
       const { from } = link;
       const detour = this.bypasses.detour(link);
       if (from === inPort) {
-        if (detour) actions.push(linkActions(from)[wrapper ? "floodedBack" : "back"]);
+        if (detour) actions.push(linkActions(from)[kind].back);
         else actions.push(wrapper ? toGroup(GroupBase.flooded) : SEND_BACK);
         continue;
       }
-      if (detour?.first === inPort) actions.push(linkActions(from).hairpin);
+      if (detour?.first === inPort) actions.push(linkActions(from)[kind].hairpin);
       for (const guard of this.#guards.get(link) ?? [])
-        if (guard.first === inPort) actions.push(guardHairpin(guard));
+        if (guard.first === inPort) actions.push(guardActions(guard)[kind].hairpin);
     }
     return actions;
   }
 
   /** Makes the group that sends to `links` and to the exits, and returns its id. */
-  #group(links: readonly Link[], wrapper: Wrapper | undefined): number {
+  #group(links: readonly Link[], wrapper: "flooded" | undefined): number {
     const groupId =
       this.groupId +
       (wrapper ? WRAPPING_GROUP : 0) +
@@ -210,7 +217,9 @@ export class GroupFanOut implements FanOut {
     const buckets = [...overLinks, ...this.#buckets]
       .sort((a, b) => a[0] - b[0])
       .map(([, it]) => it)
-      .concat(guards.sort(byGroupId).map(guardBucket));
+      .concat(
+        guards.sort(byGroupId).map((guard) => guardActions(guard)[wrapper ?? "plain"].bucket),
+      );
     this.#groups.set(groupId, { dpid: this.node.dpid, groupId, groupType: "all", buckets });
     return groupId;
   }
@@ -248,4 +257,14 @@ export function exitReader(found: FoundRules): (groupId: number) => FoundExit[] 
     ...exitsOf(direct.get(groupId)),
     ...exitsOf(untagged.get(groupId), true),
   ];
+}
+
+/** The slots of the ports that a fan-out was found to send to over links, and perhaps of its exits. */
+export function slotsFedBy(found: FoundRules, groupId: number): number[] {
+  const actions = found.group(groupId)?.buckets.flatMap((it) => it.actions) ?? [];
+  return actions.flatMap((action) => {
+    if (action.type === "output") return action.port % SLOTS;
+    const slot = action.type === "group" ? action.groupId - GroupBase.link : -1;
+    return slot > 0 && slot < SLOTS ? slot : [];
+  });
 }

@@ -1,7 +1,4 @@
-/**
- * Cookies, group ids, metadata and tags. Running switches hold these across an upgrade, so they are
- * a stored format: a change needs a way to read what the last release wrote.
- */
+/** Cookies, group ids, metadata and tags. A restarted controller reads these back from the switches. */
 import { VLAN_PRESENT } from "../../src/openflow/constants.js";
 import type { Masked, Match } from "../../src/openflow/fields.js";
 import { SLOTS, type Port } from "../network/model.js";
@@ -52,7 +49,7 @@ export const NEXT_HOP_IDS = { first: 1, count: 2 ** 24 - 1 } as const;
 export const GUARD_IDS = { first: 500 * SLOTS, count: 36 * SLOTS } as const;
 /** Added to an ALL group's id, it gives that of its twin for frames that came round their link. */
 export const PARTIAL_GROUP = 2 ** 30;
-/** Added to an ALL group's id, it gives that of its twin, which wraps what it sends over links. */
+/** Added to a group's id, it gives that of its twin, which marks what it sends over links as flooded. */
 export const WRAPPING_GROUP = 2 ** 31;
 export const TREE_GROUP_IDS = { first: 100 * SLOTS, count: 900 * SLOTS } as const;
 
@@ -113,8 +110,13 @@ export function cameBy(port: Port, bypass?: BypassKind): Masked<bigint> {
   return allOf(Meta.fromLink(true), ...way, Meta.link(port.slot));
 }
 
-/** Our own tags on links have priority 7 and one of the top 1,024 ids. Most name a bypass. */
+/**
+ * Our own tags on links have priority 7 and an id from 2048 up. Those in this range name a bypass.
+ * For a flooded unicast on that bypass, the id is FLOODED_BIT lower.
+ */
 export const OwnTag = { priority: 7, first: 0xc00, count: 0x3ff } as const;
+export const FLOODED_BIT = 0x400;
+export const LOWEST_OWN_TAG = OwnTag.first - FLOODED_BIT;
 
 /**
  * The last two ids are wrappers, which the next switch removes. A host's frame is wrapped where its
@@ -129,7 +131,7 @@ export function ownTag(id: number): Match {
 }
 
 export const ANY_OWN_TAG: Match = {
-  vlanVid: { value: VLAN_PRESENT | OwnTag.first, mask: VLAN_PRESENT | OwnTag.first },
+  vlanVid: { value: VLAN_PRESENT | LOWEST_OWN_TAG, mask: VLAN_PRESENT | LOWEST_OWN_TAG },
   vlanPcp: OwnTag.priority,
 };
 

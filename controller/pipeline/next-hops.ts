@@ -153,7 +153,7 @@ export class NextHops {
         idOf(Offset.hairpin),
         spreads ? bucket([], { watchGroup: idOf(Offset.select) }) : idleBucket(first.from),
         detour,
-        true,
+        { isHairpin: true },
       ),
       ...egressFlows(
         dpid,

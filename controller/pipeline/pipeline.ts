@@ -28,6 +28,7 @@ import { NextHops, sendOver, type NextHop } from "./next-hops.js";
 import { PendingPacketQueues, type PendingPackets } from "./pending-packets.js";
 import { Punts } from "./punts.js";
 import { SourceTable } from "./source-table.js";
+import { StreamStarts, type StreamOpener, type StreamStart } from "./stream-starts.js";
 import { Table } from "./tables.js";
 import { vlanMatch } from "./vlan-tags.js";
 
@@ -53,8 +54,13 @@ export interface Pipeline {
    * `beyond`, give `before`: the links by which those frames reach its near switch.
    */
   arrivals(link: Link, before?: readonly Link[]): Arrival[];
-  /** The links that take over when `link` fails, or with `next`, the switch between the two. */
+  /**
+   * The links that take over when `link` fails, or with `next`, the switch between the two. Undefined
+   * if there is no way round that works, and that is large enough for the hosts' frames.
+   */
   bypassOf(link: Link, next?: Link): readonly Link[] | undefined;
+  /** Whether `link` has failed, and its frames are taking that bypass. */
+  carries(link: Link, next?: Link): boolean;
   /** Instructions that send a frame from a host to the controller, through the meters. */
   punt(reason: PuntReason): Instructions;
   /**
@@ -64,6 +70,8 @@ export interface Pipeline {
   copy(audience?: Audience): Instructions;
   /** A queue for frames that have to wait for the rules that were set so far. */
   pendingPackets(): PendingPackets;
+  /** Holds the first frames of a stream from `port`, so that they arrive in order or not at all. */
+  startStream(port: Port, opener: StreamOpener): StreamStart;
   /** Sends a frame from the controller. It has its VLAN's tag, as in a packet-in. */
   send(frame: Uint8Array, exits: Iterable<Exit>, edits?: Edits): void;
   /** Floods a frame that came from a host on `port`, in its VLAN. */
@@ -79,6 +87,7 @@ export function startPipeline(
   const arrivals = new Arrivals(bypasses);
   const nextHops = new NextHops(context, bypasses);
   const queues = new PendingPacketQueues(context);
+  const starts = new StreamStarts(context, settings, network, queues);
   const sources = new SourceTable(context, settings, network, queues);
   keepBaseFlows(context, settings, network);
   new Punts(context, settings, network, sources, queues);
@@ -91,10 +100,12 @@ export function startPipeline(
     sendTo,
     fanOut: (node, groupId, options) => new GroupFanOut(bypasses, node, groupId, options),
     arrivals: (link, before) => arrivals.of(link, before),
-    bypassOf: (link, next) => bypasses.path(link, next),
+    bypassOf: (link, next) => bypasses.protection(link, next),
+    carries: (link, next) => bypasses.carries(link, next),
     punt,
     copy,
     pendingPackets: () => queues.open(),
+    startStream: (port, opener) => starts.begin(port, opener),
     send: sendFrame,
     flood(from, frame) {
       const { node, portNo } = from;

@@ -60,5 +60,8 @@ export interface Context<Events extends EventMap<Events> = RuntimeEvents> {
 export interface LayerContext<Events extends EventMap<Events>> extends Context<Events> {
   readonly emit: Emit<Events>;
   readonly onFailure: OnFailure;
-  readonly reconciler: Pick<Reconciler, "setPaused" | "resync" | "stopWaitingFor">;
+  readonly reconciler: Pick<
+    Reconciler,
+    "setPaused" | "resync" | "stopWaitingFor" | "afterRollCall" | "beginSequence" | "faultOf"
+  >;
 }

@@ -160,7 +160,9 @@ export const reachableFrom = (network, topology, from) =>
 
 /** Detours whose tags collide take them in the order in which they were made. */
 export const withoutTags = (lines) =>
-  lines.map((line) => line.replace(/dl_vlan=\d+|\d+->vlan_vid/g, "TAG")).sort();
+  lines
+    .map((line) => line.replace(/dl_vlan=\d+|vlan_tci=\w+\/0x1bff|\d+->vlan_vid/g, "TAG"))
+    .sort();
 
 export const dumpAll = (network) =>
   [...network.switches.values()].flatMap((sw) => sw.dump().map((line) => `${sw.name} ${line}`));

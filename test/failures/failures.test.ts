@@ -357,6 +357,7 @@ describe("equal paths", () => {
     network.run(3_000);
     const groups = Array.from({ length: 12 }, (_, n) => `239.2.2.${n + 1}`);
     for (const group of groups) network.join("h3", group);
+    for (const group of groups) network.cast("h1", group);
     const onSecond = groups.filter(
       (group) => network.cast("h1", group) && second.carried.length > 0,
     );

@@ -5,19 +5,26 @@ import { silentLogger } from "../../src/log/logger.js";
 import { FakeClock } from "../support/fake-clock.js";
 import { plainFrame, Simulator } from "../support/simulator.js";
 
-test("a switch that forwards on but misses a controller's restart makes no loop", async () => {
-  const network = await Simulator.start("ring:4");
-  network.killController();
-  network.startController({ connect: false });
-  for (const name of ["s1", "s3", "s4"]) network.switch(name).connect();
-  network.run(12_000);
-  expect(network.broadcast("h1")).toEqual(["h3", "h4"]);
-  expect(network.broadcast("h2")).toEqual([]);
+test.each(["a", "no"])(
+  "with %s snapshot, a switch that misses a controller's restart forwards on, and makes no loop",
+  async (snapshot) => {
+    const network = await Simulator.start("ring:4");
+    await network.runtime.state.flush();
+    if (snapshot === "no") network.snapshot = undefined;
+    network.killController();
+    network.startController({ connect: false });
+    for (const name of ["s1", "s3", "s4"]) network.switch(name).connect();
+    network.run(12_000);
+    expect(network.broadcast("h1")).toEqual(["h2", "h3", "h4"]);
+    expect(network.broadcast("h2")).toEqual(["h1", "h3", "h4"]);
+    expect([network.unicast("h4", "h2"), network.unicast("h2", "h4")]).toEqual([["h2"], ["h4"]]);
 
-  network.switch("s2").connect();
-  network.run(3_000);
-  expect(network.broadcast("h2")).toEqual(["h1", "h3", "h4"]);
-});
+    network.switch("s2").connect();
+    network.run(3_000);
+    expect(network.broadcast("h2")).toEqual(["h1", "h3", "h4"]);
+    expect(network.synced()).toEqual(["s1", "s2", "s3", "s4"]);
+  },
+);
 
 const SHUTTING = { settings: { maxMacs: 1, onViolation: "shutdown", reopenAfter: 5_000 } };
 

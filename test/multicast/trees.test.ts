@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { MAX_MAKE_BEFORE_BREAK_HOPS } from "../../controller/multicast/limits.js";
+import { BATCH_SIZE } from "../../controller/multicast/moves.js";
 import { LINK_MTU } from "../../controller/network/discovery.js";
 import { dumpAll } from "../controller/random-network.js";
 import { addressOf } from "./messages.js";
@@ -62,7 +62,15 @@ test("a burst from a host never seen before arrives whole", async () => {
   network.addHost({ name: "new", mac: 0x77, ip: 0x0a000077, switch: "s1", port: 9 });
   network.run(500);
   network.join("h4", GROUP);
-  expect(await network.watch("new", GROUP, ["h4"], () => network.run(30), 0.25)).toEqual(WHOLE);
+  const burst = Array.from({ length: 120 }, () => network.datagram("new", GROUP));
+  network.forget();
+  for (const frame of burst) {
+    network.host("new").send(frame);
+    network.run(0.25);
+  }
+  network.run(200);
+  const got = network.host("h4").received.filter((frame) => frame.includes("datagram"));
+  expect(got).toEqual(burst.map((frame) => Buffer.from(frame)));
 });
 
 test("a join or a leave changes only its branch, and other members lose nothing", async () => {
@@ -183,23 +191,28 @@ test.each([GROUP, "ff15::1"])("%s moves between paths of unequal delay exactly",
   expect(dumpAll(network)).toEqual(before);
 });
 
-test("more trees than can have relief still move, make before break", async () => {
+test("any number of trees move without loss, in batches", async () => {
   const network = await MulticastNetwork.start("ring:11");
-  const groups = Array.from(
-    { length: MAX_MAKE_BEFORE_BREAK_HOPS / 5 + 1 },
-    (_, n) => `239.2.0.${n}`,
-  );
+  for (const [n, cable] of network.cables.entries()) cable.delay = 0.2 + n / 10;
+  const groups = Array.from({ length: BATCH_SIZE / 2 }, (_, n) => `239.2.0.${n}`);
   for (const group of groups) network.join("h6", group, {}, 0);
   for (const group of groups) network.cast("h1", group, {}, 0);
-  network.run(100);
+  network.run(200);
   const [{ from, to }] = network.trees()[0].hops;
-  const counts = await network.watch("h1", groups[0], ["h6"], () => {
-    network.cable(from.switch, to.switch).set(false);
-    network.run(40);
-  });
-  expect(counts).toEqual(WHOLE);
-  expect(network.refused("noReliefTree")).toBe(groups.length);
+  const port = network.fabric.network.graph.port({ dpid: 1n, portNo: from.port });
+  let mostGroups = 0;
+  const during = () => {
+    network.fabric.network.links.setCost(port, 9);
+    for (let time = 0; time < 1_500; time += 10) {
+      network.run(10);
+      mostGroups = Math.max(mostGroups, network.switch("s6").groups().length);
+    }
+  };
+  const atRest = network.switch("s6").groups().length;
+  const datagram = (serial) => network.datagram("h1", groups[serial % groups.length]);
+  expect(await network.stream("h1", ["h6"], datagram, during, 0.1)).toEqual(WHOLE);
   expect(network.switchesWithTrees()).not.toContain(to.switch);
+  expect(mostGroups - atRest).toBeLessThan(groups.length);
 });
 
 test("a controller killed in the midst of a reroute leaves the stream flowing", async () => {

@@ -1,6 +1,7 @@
 /**
  * A whole network in memory under a fake clock: the real controller, agents and datapaths, joined
- * by OpenFlow bytes and memory ports. Frames cross it in no time; control messages take `latency`.
+ * by OpenFlow bytes and memory ports. Frames cross it in no time, unless a cable has a `delay`.
+ * Control messages take `latency`.
  * With a `seed`, each switch has a latency of its own, and reorders changes between barriers.
  */
 import { randomFrom } from "../../bench/random.js";
@@ -90,19 +91,23 @@ export class SimulatedCable {
   /** Which frames it loses, as a full queue would. */
   loses: (frame) => boolean = () => false;
   mtu = 9000;
+  /** Milliseconds that a frame takes to cross it. */
+  delay = 0;
   /** Everything but probes, in both directions. */
   carried: Buffer[] = [];
 
   constructor(
     public names,
     public ends,
+    clock,
   ) {
     for (const [near, far] of [ends, ends.toReversed()]) {
       near.onSend = (frame) => {
         if (!this.passing || this.deafTo === near || this.loses(frame)) return;
         if (frame.length > this.mtu + 18) return;
         if (!isProbe(frame)) this.carried.push(Buffer.from(frame));
-        far.inject(frame);
+        if (this.delay === 0) far.inject(frame);
+        else clock.after(this.delay, () => far.inject(frame));
       };
     }
   }
@@ -296,7 +301,7 @@ export class SimulatedSwitch {
 }
 
 export class Simulator {
-  clock = new FakeClock();
+  clock: FakeClock;
   switches = new Map<string, SimulatedSwitch>();
   hosts = new Map<string, SimulatedHost>();
   cables: SimulatedCable[] = [];
@@ -320,6 +325,7 @@ export class Simulator {
     topology,
     public options: Record<string, unknown> = {},
   ) {
+    this.clock = new FakeClock(options.seed);
     if (options.seed !== undefined) this.random = randomFrom(options.seed);
     const { switches, links, hosts } =
       typeof topology === "string" ? loadTopology(topology) : topology;
@@ -345,7 +351,7 @@ export class Simulator {
 
   addCable(a, b) {
     const ends = [a, b].map((end) => this.switch(end.switch).port(end.port));
-    this.cables.push(new SimulatedCable([a.switch, b.switch], ends));
+    this.cables.push(new SimulatedCable([a.switch, b.switch], ends, this.clock));
     return this.cables.at(-1);
   }
 

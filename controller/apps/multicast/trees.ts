@@ -1,16 +1,23 @@
-import { isGroupAddress, readIpHeader } from "../../../src/packet/ip.js";
+import { familyOf, isGroupAddress, readIpHeader, type Ip } from "../../../src/packet/ip.js";
 import { vidOf } from "../../../src/packet/vlan.js";
 import type { Tree } from "../../multicast/model.js";
 import { permits } from "../../multicast/settings.js";
-import type { StreamName } from "../../multicast/stream-match.js";
-import type { Host, Link } from "../../network/model.js";
+import { streamKey, type StreamName } from "../../multicast/stream-match.js";
+import { portKey, type Host, type Link } from "../../network/model.js";
 import { hashOf } from "../../pipeline/id-pool.js";
 import type { PendingPackets } from "../../pipeline/pending-packets.js";
+import type { StreamStart } from "../../pipeline/stream-starts.js";
 import type { FabricContext } from "../context.js";
+
+const FIRST_PACKET = "its first packet";
 
 /** Gives each stream a shortest-path tree, from its first packet on. Its addresses break ties. */
 export function shortestPathTrees({ on, network, pipeline, multicast }: FabricContext): void {
   const { trees } = multicast;
+  /** Streams whose first frames are being dealt with. */
+  const starts = new Map<string, StreamStart>();
+  /** During a restart, the streams that switches accept from other switches. */
+  const arrivals = new Map<string, StreamName>();
   const pending = new WeakMap<Tree, PendingPackets>();
 
   trees.routeWith(({ sender, source, group, wanted }) => {
@@ -25,15 +32,24 @@ export function shortestPathTrees({ on, network, pipeline, multicast }: FabricCo
   });
 
   on("punt", (reason, sender, { data }) => {
-    const header = reason === "newSource" ? readIpHeader(data) : undefined;
-    const name = header && {
+    const header =
+      reason === "newSource" || reason === "unknownHost" ? readIpHeader(data) : undefined;
+    if (!header || !needsTree(sender, header.destination)) return;
+    const name = {
       mac: sender.mac,
       source: header.source,
       group: header.destination,
       tag: vidOf(data),
     };
-    const tree = name && open(sender, name, "its first packet");
-    if (!tree || tree.wanted.size === 0) return;
+    const key = `${streamKey(name)} ${portKey(sender.port)}`;
+    const tree = trees.get(sender.port, name);
+    const start =
+      starts.get(key) ?? (tree || !mayBeWatched(name.group) ? undefined : begin(key, sender, name));
+    start?.add(data, reason === "newSource");
+    if (start || reason !== "newSource") return;
+    if (!tree) return void trees.open(sender, name, FIRST_PACKET);
+    // Its entry flow is missing.
+    if (tree.wanted.size === 0) return;
     const queue = pending.get(tree) ?? pipeline.pendingPackets();
     pending.set(tree, queue);
     queue.forward(sender.port, data);
@@ -44,16 +60,50 @@ export function shortestPathTrees({ on, network, pipeline, multicast }: FabricCo
       network.whenEdge(node, portNo, (port) => {
         for (const name of entering) {
           const sender = network.hosts.get(name.mac, name.tag);
-          if (port && sender?.port === port) open(sender, name, "known from before a restart");
+          if (port && sender?.port === port) reopen(sender, name);
         }
       });
     }
   });
 
-  function open(sender: Host, name: StreamName, reason: string): Tree | undefined {
+  // A sender's switch that has not reconnected is known by what its neighbours accept from it.
+  on("nodeConnected", (_node, found, isNew) => {
+    for (const { arriving } of isNew && network.restarting
+      ? multicast.streamsIn(found).values()
+      : [])
+      for (const name of arriving) arrivals.set(streamKey(name), name);
+  });
+  on("restartEnded", () => {
+    for (const name of arrivals.values()) {
+      const sender = network.hosts.get(name.mac, name.tag);
+      if (sender && !sender.port.node.connection) reopen(sender, name);
+    }
+    arrivals.clear();
+  });
+
+  function begin(key: string, sender: Host, name: StreamName): StreamStart {
+    const start = pipeline.startStream(sender.port, {
+      open: () =>
+        network.hosts.on(sender.port).has(sender) && trees.open(sender, name, FIRST_PACKET),
+      exits: () => trees.get(sender.port, name)?.exits() ?? [],
+      done: () => starts.delete(key),
+    });
+    starts.set(key, start);
+    return start;
+  }
+
+  function reopen(sender: Host, name: StreamName): void {
+    if (needsTree(sender, name.group)) trees.open(sender, name, "known from before a restart");
+  }
+
+  function mayBeWatched(group: Ip): boolean {
+    const [router] = multicast.routerPorts.of(familyOf(group));
+    return network.restarting || Boolean(router) || multicast.members.countOf(group) > 0;
+  }
+
+  function needsTree({ port }: Host, group: Ip): boolean {
     // A flooded group has a tree only to drop what a port may not send.
-    const isDenied = !permits(multicast.policyOf(sender.port).send, name.group);
-    const needsTree = isGroupAddress(name.group) && (isDenied || !multicast.isFlooded(name.group));
-    return needsTree ? trees.open(sender, name, reason) : undefined;
+    const isDenied = !permits(multicast.policyOf(port).send, group);
+    return isGroupAddress(group) && (isDenied || !multicast.isFlooded(group));
   }
 }

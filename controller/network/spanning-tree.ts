@@ -1,0 +1,73 @@
+import type { Control, HeldPlans } from "./control.js";
+import type { NetworkContext } from "./events.js";
+import type { Graph } from "./graph.js";
+import { comparePorts, isForward, type Link, type Node } from "./model.js";
+
+/**
+ * One tree for each cluster: the shortest paths from its lowest switch. But an away switch floods by
+ * the tree that it has. So while there is one, that tree stays, and only its gaps are mended.
+ */
+export class SpanningTree {
+  /** Both directions of each cable. It is replaced when it changes. */
+  links: ReadonlySet<Link> = new Set();
+  readonly #held: HeldPlans<ReadonlySet<Link>>;
+  /** For a switch that has not connected since a restart: the tree as the last run left it. */
+  #earlier: (link: Link) => boolean = () => false;
+  readonly #presumed = new WeakSet<Node>();
+
+  constructor(
+    { on }: NetworkContext,
+    private readonly graph: Graph,
+    private readonly control: Control,
+  ) {
+    this.#held = control.track(this.links);
+    on("nodePresumed", (node) => this.#presumed.add(node));
+    on("topologyChanged", () => this.#update());
+    on("controlChanged", (node) => {
+      if (control.has(node)) this.#presumed.delete(node);
+      this.#update();
+    });
+  }
+
+  restore(wasOnTree: (link: Link) => boolean): void {
+    this.#earlier = wasOnTree;
+  }
+
+  #update(): void {
+    const cables = this.control.away.size > 0 ? this.#mended() : this.#shortest();
+    if (2 * cables.length === this.links.size && cables.every((it) => this.links.has(it))) return;
+    this.links = new Set(cables.flatMap((link) => [link, link.reverse]));
+    this.#held.set(this.links);
+  }
+
+  #shortest(): Link[] {
+    return this.graph
+      .clusters()
+      .flatMap((paths) => paths.nodes.flatMap((node) => paths.linkTo(node) ?? []));
+  }
+
+  /** Kruskal's algorithm. It takes the away switches' own links first, and no other link of theirs. */
+  #mended(): Link[] {
+    const { control, graph } = this;
+    const isHeldAt = (node: Node, link: Link): boolean =>
+      this.#presumed.has(node) ? this.#earlier(link) : (this.#held.at(node)?.has(link) ?? true);
+    const rank = (link: Link): number => {
+      if (![link.from.node, link.to.node].every((node) => control.has(node))) return 0;
+      return this.links.has(link) ? 1 : 2;
+    };
+    const candidates = [...graph.links.values()]
+      .filter(
+        (link) => isForward(link) && isHeldAt(link.from.node, link) && isHeldAt(link.to.node, link),
+      )
+      .sort((a, b) => rank(a) - rank(b) || a.cost - b.cost || comparePorts(a.from, b.from));
+    const parts = new Map([...graph.nodes.values()].map((node) => [node, [node]]));
+    return candidates.filter(({ from, to }) => {
+      const [small, large] = [from, to]
+        .map(({ node }) => parts.get(node) ?? [node])
+        .sort((a, b) => a.length - b.length);
+      if (small === large) return false;
+      for (const node of small) parts.set(node, large);
+      return large.push(...small);
+    });
+  }
+}

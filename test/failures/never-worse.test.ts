@@ -1,0 +1,210 @@
+/**
+ * The controller never makes things worse. Each history is played on two copies of a network, and in
+ * one of them the controller dies. A viewer who keeps a stream there must keep it in the other too.
+ */
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { BATCH_SIZE } from "../../controller/multicast/moves.js";
+import { nth, topologies } from "../controller/random-network.js";
+import { MulticastNetwork } from "../multicast/network.js";
+
+/** What a failure itself may cost. */
+const DETECTION_MS = 50;
+/** Longer than a restart waits for a switch that does not come back. */
+const AFTERMATH_MS = 13_000;
+const pick = fc.nat(999);
+
+const runs = (numRuns) => ({
+  seed: Number(process.env.PROPERTY_SEED ?? 1),
+  numRuns: Number(process.env.PROPERTY_RUNS ?? numRuns),
+});
+
+/** These harm the traffic, with or without a controller. */
+const failures = {
+  cut: (network, { a }) => nth(network.cables, a).set(false),
+  silence: (network, { a }) => void (nth(network.cables, a).passing = false),
+  oneWay(network, { a, b }) {
+    const cable = nth(network.cables, a);
+    cable.deafTo = nth(cable.ends, b);
+  },
+  kill: (network, { a }) => nth(network.switches, a).halt(),
+};
+
+const harmless = {
+  repair(network, { a }) {
+    const broken = network.cables.filter(({ up, passing, deafTo }) => !up || !passing || deafTo);
+    if (broken.length > 0)
+      Object.assign(nth(broken, a), { passing: true, deafTo: undefined }).set(true);
+  },
+  /** The host that moves is never one that is judged. */
+  move(network, { a }) {
+    const [host, sw] = [network.host("rover"), nth(network.switches, a)];
+    host.port.setStatus({ up: false });
+    host.plugInto(sw.port(sw.ports.size + 1));
+  },
+};
+
+/** These touch only the controller and its connections. */
+const ofControl = {
+  disconnect(network, { a }) {
+    network.unreachable.add(nth(network.switches, a));
+    nth(network.switches, a).disconnect();
+  },
+  hang(network, { a }) {
+    network.unreachable.add(nth(network.switches, a));
+    nth(network.switches, a).cutOff = true;
+  },
+  reconnect(network, { a }) {
+    const sw = nth(network.unreachable.size > 0 ? network.unreachable : network.switches, a);
+    network.unreachable.delete(sw);
+    sw.cutOff = false;
+    if (sw.agent) sw.connect();
+  },
+  async restart(network, { a }) {
+    if (a % 2 === 0) await network.runtime.state.flush();
+    if (a % 3 === 0) network.snapshot = undefined;
+    network.killController();
+    network.startController({ connect: false });
+    for (const sw of network.switches.values())
+      if (sw.agent && !network.unreachable.has(sw)) sw.connect();
+  },
+  reprice(network, { a, b }) {
+    const { graph, links } = network.fabric.network;
+    const port = graph.links.size > 0 && nth(graph.links, a).from;
+    if (port?.peer) links.setCost(port, 1 + (b % 9));
+  },
+};
+
+const histories = (maxLength) =>
+  fc.array(
+    fc.record({
+      kind: fc.constantFrom(...Object.keys({ ...failures, ...harmless, ...ofControl })),
+      a: pick,
+      b: pick,
+      pause: fc.constantFrom(0, 3, 40, 400, 4_000, 4_000, 12_000),
+    }),
+    { minLength: 1, maxLength, size: "max" },
+  );
+
+/** Saving the snapshot takes promises, which settle between the steps. */
+async function run(network, milliseconds) {
+  for (let left = milliseconds; left > 0; left -= 100) {
+    network.run(Math.min(left, 100));
+    await new Promise(setImmediate);
+  }
+}
+
+/** Returns when each datagram was sent, what each viewer got, and when each failure came. */
+async function play(topology, events, { channels, gap, diesAt = Infinity }) {
+  const rover = { name: "rover", mac: 99, ip: 0x0a000063, prefixLength: 8, switch: "s1", port: 50 };
+  const whole = { ...topology, hosts: [...topology.hosts, rover] };
+  const network = await MulticastNetwork.start(whole, {}, { topology }, { seed: topology.seed });
+  network.unreachable = new Set();
+  for (const [n, cable] of network.cables.entries())
+    cable.delay = 0.1 + ((topology.seed + n) % 4) / 10;
+  const streams = Array.from({ length: channels }, (_, n) => ({
+    from: n % 2 === 0 ? "h1" : "h2",
+    group: `239.1.${n >> 8}.${n & 255}`,
+  }));
+  for (const name of network.hosts.keys())
+    for (const { group } of streams) network.join(name, group, {}, 1);
+  for (const { from, group } of streams) network.cast(from, group, {}, 1);
+  await run(network, 1_000);
+
+  const sent = new Map();
+  const got = new Map(topology.hosts.map(({ name }) => [name, []]));
+  const serialOf = (frame) => /datagram (\d+)/.exec(Buffer.from(frame).toString("latin1"))?.[1];
+  for (const [name, serials] of got) {
+    const host = network.host(name);
+    const answer = host.onReceive;
+    host.onReceive = (frame) =>
+      serialOf(frame) ? serials.push(Number(serialOf(frame))) : answer(frame);
+  }
+  const timer = network.clock.every(gap / channels, () => {
+    const stream = nth(streams, sent.size);
+    const frame = network.datagram(stream.from, stream.group);
+    sent.set(Number(serialOf(frame)), { stream, at: network.clock.now() });
+    network.host(stream.from).send(frame);
+    if (sent.size % 1_000 === 0) network.forget();
+  });
+  await run(network, 1_000);
+
+  const failedAt = [];
+  for (const [n, event] of events.entries()) {
+    if (n === diesAt) network.runtime.stop();
+    if (event.kind in failures) failedAt.push(network.clock.now());
+    await (failures[event.kind] ?? harmless[event.kind])?.(network, event);
+    if (n < diesAt) await ofControl[event.kind]?.(network, event);
+    // A restart takes this long in the other copy.
+    else if (event.kind === "restart") network.run(10);
+    await run(network, event.pause);
+  }
+  await run(network, AFTERMATH_MS);
+  timer.cancel();
+  network.run(50);
+  return { sent, got, failedAt };
+}
+
+/** How a viewer fared with each datagram: "once", "lost", "twice" or "late". */
+function fates({ sent, got }, viewer) {
+  const fate = new Map([...sent.keys()].map((serial) => [serial, "lost"]));
+  const latest = new Map();
+  for (const serial of got.get(viewer)) {
+    const { stream } = sent.get(serial);
+    const isLate = serial < latest.get(stream);
+    fate.set(serial, fate.get(serial) !== "lost" ? "twice" : isLate ? "late" : "once");
+    if (!isLate) latest.set(stream, serial);
+  }
+  return fate;
+}
+
+/** Lists the first harm to each viewer's stream, and counts the datagrams that were judged. */
+async function compare(topology, events, death, lineUp) {
+  const dead = await play(topology, events, { ...lineUp, diesAt: death % events.length });
+  const live = await play(topology, events, lineUp);
+  const harms = [];
+  let judged = 0;
+  for (const viewer of live.got.keys()) {
+    const [without, withIt] = [fates(dead, viewer), fates(live, viewer)];
+    const over = new Set();
+    for (const [serial, { stream, at }] of live.sent) {
+      const isDetecting = live.failedAt.some((time) => at > time - 2 && at < time + DETECTION_MS);
+      if (over.has(stream) || (isDetecting && withIt.get(serial) !== "twice")) continue;
+      if (without.get(serial) === "once" && withIt.get(serial) === "once") judged++;
+      else over.add(stream);
+      if (without.get(serial) === "once" && withIt.get(serial) !== "once")
+        harms.push(
+          `${viewer}: ${stream.group} from ${stream.from} ${withIt.get(serial)} at ${Math.round(at)} ms`,
+        );
+    }
+  }
+  return { harms, judged };
+}
+
+async function check(lineUp, mostEvents, numRuns) {
+  let total = 0;
+  const property = fc.asyncProperty(
+    topologies,
+    histories(mostEvents),
+    pick,
+    async (topology, events, death) => {
+      const { harms, judged } = await compare(topology, events, death, lineUp);
+      expect(harms.slice(0, 5)).toEqual([]);
+      total += judged;
+    },
+  );
+  await fc.assert(property, { ...runs(numRuns), endOnFailure: !process.env.PROPERTY_SHRINK });
+  expect(total).toBeGreaterThan(10_000);
+}
+
+test(
+  "after any history, a viewer who would have kept a stream had the controller died keeps it",
+  () => check({ channels: 2, gap: 10 }, 6, 20),
+  600_000,
+);
+
+test(
+  "the same holds for more trees than move in one batch",
+  () => check({ channels: BATCH_SIZE / 2, gap: 250 }, 3, 2),
+  600_000,
+);
