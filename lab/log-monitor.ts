@@ -1,4 +1,5 @@
 import { pathToFileURL } from "node:url";
+import { DENIED } from "../src/channel/hello.js";
 import { printable } from "../src/errors/printable.js";
 import { packagePath } from "../src/files/package-path.js";
 
@@ -35,7 +36,8 @@ export class LogMonitor {
     const isError = record.level === "error" || record.level === "fatal";
     const fromCore = record.app === undefined && !process.startsWith("switch ");
     const fromApp = this.apps.includes(String(record.app)) || record.at !== undefined;
-    const matters = fromApp || (this.starting && fromCore);
+    const denied = String(record.reason).includes(DENIED);
+    const matters = fromApp || denied || (this.starting && fromCore);
     if (isError) this.errors++;
     if (isError || (record.level === "warn" && matters)) {
       this.print(`${isError ? "error" : "warning"} in ${process}: ${describeRecord(record)}`);

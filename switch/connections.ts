@@ -1,13 +1,7 @@
-import type { Socket } from "node:net";
 import { formatAddress, parseActiveAddress, parsePassiveAddress } from "../src/channel/address.js";
 import type { Channel } from "../src/channel/channel.js";
 import { describeVersion } from "../src/channel/hello.js";
-import {
-  explainDistrust,
-  isService,
-  type Stranger,
-  strangerAt,
-} from "../src/channel/local-users.js";
+import { sameControllerUser } from "../src/channel/local-users.js";
 import { checkDialable, type Dialer, keepDialing } from "../src/channel/redial.js";
 import { type ChannelOptions, listen, type Listener } from "../src/channel/sockets.js";
 import { requireTls, type TlsCredentials } from "../src/channel/tls.js";
@@ -35,22 +29,6 @@ export function checkAddresses(
   for (const address of listeners) {
     if (parsePassiveAddress(address).scheme === "ssl") requireTls(address, tls);
   }
-}
-
-/**
- * Any local user can listen on a controller's port while the controller is down. So the address stays
- * with the first user who answered there, and with those who are trusted anyway.
- */
-function sameUser(): (socket: Socket) => Promise<void> {
-  let first: Stranger["uid"] | "trusted" = "unknown";
-  return async (socket) => {
-    const stranger = await strangerAt(socket);
-    if (first === "unknown") first = stranger?.uid ?? "trusted";
-    if (!stranger || stranger.uid === first || (await isService(stranger))) return;
-    throw new UserError(
-      explainDistrust(stranger, "take the place of another user's controller", "switch"),
-    );
-  };
 }
 
 /** The controllers that a switch dials, and the addresses where it listens. */
@@ -108,8 +86,10 @@ export class Connections {
       this.#agent.counters.refusals.add("tooManyControllers");
       throw new UserError(`a switch has at most ${MAX_CONTROLLERS} controllers: remove one`);
     }
-    const dialer = keepDialing(target, { ...this.#options, vet: sameUser() }, (channel) =>
-      this.#serve(controller, channel),
+    const dialer = keepDialing(
+      target,
+      { ...this.#options, vet: sameControllerUser("switch") },
+      (channel) => this.#serve(controller, channel),
     );
     const controller = { target, connected: false, dialer };
     this.#controllers.set(target, controller);

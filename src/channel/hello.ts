@@ -32,6 +32,9 @@ export function helloDenied(reason: string): Buffer {
   return encodeMessage(refusal(new OpenFlowError("HELLO_FAILED.EPERM"), Buffer.from(reason)), 0);
 }
 
+/** How the report of such a denial begins. */
+export const DENIED = "the peer refuses us";
+
 /** The reason, if the peer's first message is such a denial. */
 export function denialIn(message: Buffer): string | undefined {
   if (message[1] !== ERROR_TYPE) return undefined;

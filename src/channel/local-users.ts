@@ -61,6 +61,23 @@ export async function trustedUsers(): Promise<number[] | "all"> {
   return [0, ...(await Promise.all(named)), ...(await starters())];
 }
 
+/**
+ * Any local user can listen on a controller's port while the controller is down. So the address stays
+ * with the first user who answered there, and with those who are trusted anyway. The check
+ * rejects any other, and is for a socket on which the controller has spoken.
+ */
+export function sameControllerUser(program: string): (socket: Socket) => Promise<void> {
+  let first: Stranger["uid"] | "trusted" = "unknown";
+  return async (socket) => {
+    const stranger = await strangerAt(socket);
+    if (first === "unknown") first = stranger?.uid ?? "trusted";
+    if (!stranger || stranger.uid === first || (await isService(stranger))) return;
+    throw new UserError(
+      explainDistrust(stranger, "take the place of another user's controller", program),
+    );
+  };
+}
+
 /** Closes a stranger's connection while `server` is over half full, so that none can lock us out. */
 export function keepRoomForTrusted(server: Server, onRefusal: () => void): void {
   let open = 0;

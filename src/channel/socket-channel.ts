@@ -4,6 +4,7 @@ import type { Channel } from "./channel.js";
 import { Connection, type ConnectionOptions, type Transport } from "./connection.js";
 import {
   commonVersion,
+  DENIED,
   denialIn,
   describeMismatch,
   helloDenied,
@@ -115,7 +116,7 @@ function agreeOnVersion(
     }
     function judge(hello: Buffer): void {
       const denial = denialIn(hello);
-      if (denial !== undefined) return settle(new HelloFailure(`the peer refuses us: ${denial}`));
+      if (denial !== undefined) return settle(new HelloFailure(`${DENIED}: ${denial}`));
       const version = commonVersion(hello, versions);
       if (version === undefined) socket.write(helloFailed(hello, versions));
       settle(version ?? new HelloFailure(describeMismatch(hello, versions)));

@@ -91,6 +91,7 @@ describeWith(["root", "iproute2", "curl", "python3", "namespaces"], "local users
     expect(await ctl(NOBODY, "add-port", target, "far")).toMatch(
       /user 65534 may not change.*BANYAN_TRUSTED_USERS=65534/,
     );
+    expect(await ctl(OTHER, "monitor", target)).toMatch(/EPERM.*BANYAN_TRUSTED_USERS/);
     expect(await ctl(SERVICE, "add-flow", target, "actions=drop")).toContain("EPERM");
     const asFalseRoot = ["unshare", "--map-root-user", ...sendFlow(port, { wait: true })];
     expect(await runAs(OTHER, asFalseRoot)).toBe("");
@@ -189,6 +190,17 @@ sys.stdin.read()`;
     expect(connections()).toBe(1);
     await startController(OWNER, port);
     await waitFor("the first user's controller again", () => connections() === 2);
+  });
+
+  test("a lab keeps its outside controller's address for that user too", async () => {
+    const port = ++lastPort;
+    const first = await startController(OWNER, port);
+    const lab = await start(ROOT, `lab single:1 --controller tcp:127.0.0.1:${port}`, /ready/i);
+    await first.waitForOutput(/switch connected/);
+    await first.stop();
+    const second = await startController(OTHER, port);
+    await lab.waitForOutput(/user 40002 may not take the place.*start the lab with/);
+    expect(second.output).not.toContain("switch connected");
   });
 
   test.each([
