@@ -10,16 +10,24 @@ import { encodeIgmp, type IgmpProbe } from "./traffic/igmp.js";
 const COMMAND_NOT_FOUND = 127;
 const BUILD_ADDON = `install gcc and run "node ${packagePath("scripts/build-native.js")}"`;
 
-/** The hosts among `targets` that answer an ICMP echo from `host`. Falls back on `ping`. */
-export async function echo(host: Host, targets: Host[], timeoutMs: number): Promise<Host[]> {
+/**
+ * The hosts among `targets` that answer an ICMP echo from `host`: with `direct`, other than through a
+ * router. Falls back on `ping`.
+ */
+export async function echo(
+  host: Host,
+  targets: Host[],
+  timeoutMs: number,
+  direct: boolean = false,
+): Promise<Host[]> {
   if (targets.length === 0) return [];
   const addresses = targets.map(({ ipv4 }) => ipv4);
-  const output = await probe(host, program("echo", { addresses, timeoutMs }));
+  const output = await probe(host, program("echo", { addresses, timeoutMs, direct }));
   if (output !== undefined) {
     const answered = new Set(JSON.parse(output) as string[]);
     return targets.filter(({ ipv4 }) => answered.has(ipv4));
   }
-  const answers = await inParallel(addresses, (address) => ping(host, address, timeoutMs));
+  const answers = await inParallel(addresses, (address) => ping(host, address, timeoutMs, direct));
   return targets.filter((_, index) => answers[index]);
 }
 
@@ -39,9 +47,16 @@ async function probe(host: Host, command: string[]): Promise<string | undefined>
   throw new UserError(`${host.name} could not send its probe: ${stderr.trim()}`);
 }
 
-async function ping(host: Host, address: string, timeoutMs: number): Promise<boolean> {
+async function ping(
+  host: Host,
+  address: string,
+  timeoutMs: number,
+  direct: boolean,
+): Promise<boolean> {
   const seconds = Math.ceil(timeoutMs / 1000);
-  const { code } = await host.namespace.attempt(["ping", "-c1", "-i0.25", `-w${seconds}`, address]);
+  // No router passes on a request whose TTL is 1.
+  const flags = ["-c1", "-i0.25", `-w${seconds}`, ...(direct ? ["-t1"] : [])];
+  const { code } = await host.namespace.attempt(["ping", ...flags, address]);
   if (code !== COMMAND_NOT_FOUND) return code === 0;
   throw new UserError(`pingall needs ping or Banyan's addon: ${BUILD_ADDON}`);
 }

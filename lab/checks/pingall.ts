@@ -10,7 +10,7 @@ import { shareVlan } from "../vlans.js";
  */
 const MOST_HOSTS_USING_ARP = 20;
 
-/** How long a host tries those in other VLANs, which should never answer. */
+/** How long a host tries those in other VLANs, which should answer only through a router. */
 const OTHER_VLANS_MS = 600;
 
 export interface PingAllResult {
@@ -49,7 +49,7 @@ export async function pingAll(
     const peers = targets.filter(({ vlans }) => shareVlan(host.vlans, vlans));
     const others = targets.filter(({ vlans }) => !shareVlan(host.vlans, vlans));
     const reached = await echo(host, peers, timeoutMs);
-    const leaks = await echo(host, others, OTHER_VLANS_MS);
+    const leaks = await echo(host, others, OTHER_VLANS_MS, true);
     sent += peers.length;
     received += reached.length;
     apart += others.length;

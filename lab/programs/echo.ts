@@ -10,16 +10,21 @@ export interface EchoRequest {
   addresses: string[];
   /** It repeats unanswered requests, until no new answer has come for this long. */
   timeoutMs: number;
+  /** An answer that has come through a router does not count. */
+  direct: boolean;
 }
 
 const ICMP = 1;
 const ECHO_REPLY = 0;
 const ECHO_REQUEST = 8;
+const TTL_OFFSET = 8;
+/** What a lab's hosts start with. */
+const FIRST_TTL = 64;
 const SOURCE_OFFSET = 12;
 const RETRY_MS = 250;
 const POLL_MS = 5;
 
-const { addresses, timeoutMs } = JSON.parse(process.argv[2]) as EchoRequest;
+const { addresses, timeoutMs, direct } = JSON.parse(process.argv[2]) as EchoRequest;
 const identifier = process.pid & 0xffff;
 const unanswered = new Set(addresses);
 const sockets = loadRawSockets();
@@ -49,6 +54,7 @@ function readReplies(): void {
       const icmp = packet.subarray((packet[0] & 15) * 4, length);
       if (icmp.length < 8 || icmp[0] !== ECHO_REPLY || icmp.readUInt16BE(4) !== identifier)
         continue;
+      if (direct && packet[TTL_OFFSET] < FIRST_TTL) continue;
       const isNew = unanswered.delete(formatIpv4(packet.readUInt32BE(SOURCE_OFFSET)));
       if (isNew) deadline = performance.now() + timeoutMs;
     }

@@ -2,6 +2,7 @@
 import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { checkMulticast } from "../../lab/checks/multicast.js";
 import { pingAll } from "../../lab/checks/pingall.js";
+import { echo } from "../../lab/probes.js";
 import { until } from "../../lab/wait.js";
 import { ethernet, frame, ipv4, padded, udp, vlan } from "../support/frames.js";
 import { pings } from "../support/network.js";
@@ -56,6 +57,17 @@ describeCampus("VLANs", TOPOLOGY, { multicast: { vlan: 100 } }, (lab) => {
     const [viewer, guest, staff] = hosts("viewer", "guest1", "staff1");
     expect(await pings(viewer.namespace, guest.ipv4)).toBe(true);
     expect(await pings(viewer.namespace, staff.ipv4, 1)).toBe(false);
+  });
+
+  test("an answer that looks routed is not taken for one that crossed between VLANs", async () => {
+    const [from, to] = hosts("staff1", "staff2");
+    expect(await echo(from, [to], SOON.timeoutMs, true)).toEqual([to]);
+    await to.namespace.run("sysctl -w net.ipv4.ip_default_ttl=63");
+    onTestFinished(
+      async () => void (await to.namespace.run("sysctl -w net.ipv4.ip_default_ttl=64")),
+    );
+    expect(await echo(from, [to], SOON.timeoutMs)).toEqual([to]);
+    expect(await echo(from, [to], 600, true)).toEqual([]);
   });
 
   test("a broadcast has its tag on a trunk, none on an access port, and stays in its VLAN", async () => {
