@@ -26,7 +26,15 @@ export class VlanSet implements Iterable<number> {
     return this.ranges.some(([first, last]) => first <= vlan && vlan <= last);
   }
 
-  *[Symbol.iterator](): Iterator<number> {
+  forEach(visit: (vlan: number) => void): void {
+    for (const vlan of this) visit(vlan);
+  }
+
+  [Symbol.iterator](): IterableIterator<number> {
+    return this.values();
+  }
+
+  *values(): IterableIterator<number> {
     for (const [first, last] of this.ranges)
       for (let vlan = first; vlan <= last; vlan++) yield vlan;
   }

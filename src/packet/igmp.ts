@@ -1,7 +1,7 @@
 /** IGMP versions 1 to 3 (RFC 1112, RFC 2236, RFC 3376). */
 import { readIpv4 } from "./addresses.js";
 import { internetChecksum, writeIpv4Checksum } from "./checksum.js";
-import { hasSoundChecksum, IP_ETH_TYPE, ipBytes, readIpPacket } from "./ip.js";
+import { hasSoundChecksum, IP_ETH_TYPE, ipBytes, readIpPacket, type Ip } from "./ip.js";
 import {
   ALL_HOSTS,
   decodeTime,
@@ -11,7 +11,9 @@ import {
   queryOf,
   queryTail,
   readReport,
+  reportMessage,
   type Envelope,
+  type GroupRecord,
   type MembershipMessage,
   type Query,
 } from "./membership.js";
@@ -27,6 +29,8 @@ export const IgmpType = {
   leave: 0x17,
   v3Report: 0x22,
 } as const;
+
+export const ALL_V3_ROUTERS = 0xe0000016;
 
 const SHORT_BYTES = 8;
 const ROUTER_ALERT = [0x94, 4, 0, 0];
@@ -69,17 +73,33 @@ export function parseIgmp(frame: Uint8Array): MembershipMessage | undefined {
 export function buildIgmpQuery(envelope: Envelope, query: Query): Buffer {
   const start = Buffer.from([IgmpType.query, encodeTime(query.responseTime / 100, 8), 0, 0]);
   const message = Buffer.concat([start, ipBytes(query.group ?? 0), queryTail(query)]);
-  message.writeUInt16BE(internetChecksum(message, 0, message.length), 2);
+  return igmpFrame(envelope, query.from, query.group ?? ALL_HOSTS[4], message);
+}
 
-  const to = query.group ?? ALL_HOSTS[4];
+/** A version 3 report, or with `isOld` one of version 2, which names only the group. */
+export function buildIgmpReport(
+  envelope: Envelope,
+  from: Ip,
+  record: GroupRecord,
+  isOld: boolean,
+): Buffer {
+  if (!isOld)
+    return igmpFrame(envelope, from, ALL_V3_ROUTERS, reportMessage(IgmpType.v3Report, record));
+  const message = Buffer.concat([Buffer.of(IgmpType.v2Report, 0, 0, 0), ipBytes(record.group)]);
+  return igmpFrame(envelope, from, record.group, message);
+}
+
+function igmpFrame(envelope: Envelope, from: Ip, to: Ip, message: Buffer): Buffer {
+  message.writeUInt16BE(internetChecksum(message, 0, message.length), 2);
   const packet = Buffer.concat([
     // Internetwork control precedence, and a TTL of 1.
-    Buffer.from([0x46, 0xc0, 0, 24 + message.length, 0, 0, 0, 0, 1, IGMP_PROTOCOL, 0, 0]),
-    ipBytes(query.from),
+    Buffer.from([0x46, 0xc0, 0, 0, 0, 0, 0, 0, 1, IGMP_PROTOCOL, 0, 0]),
+    ipBytes(from),
     ipBytes(to),
     Buffer.from(ROUTER_ALERT),
     message,
   ]);
+  packet.writeUInt16BE(packet.length, 2);
   writeIpv4Checksum(packet, 0);
   return enclose(envelope, to, IP_ETH_TYPE[4], packet);
 }

@@ -5,6 +5,7 @@ import {
   familyOf,
   groupMac,
   IP_BYTES,
+  ipBytes,
   isGroupAddress,
   readIp,
   type Family,
@@ -116,6 +117,26 @@ export function queryOf(
     robustness: flags & 7,
     interval: 1000 * decodeTime(intervalCode, 8),
   };
+}
+
+/** An IGMPv3 or MLDv2 report of one record, without its checksum. */
+export function reportMessage(type: number, record: GroupRecord): Buffer {
+  const start = Buffer.from([
+    type,
+    0,
+    0,
+    0,
+    0,
+    0,
+    0,
+    1,
+    RECORD_TYPES.indexOf(record.type) + 1,
+    0,
+    0,
+    0,
+  ]);
+  start.writeUInt16BE(record.sources.length, 10);
+  return Buffer.concat([start, ...[record.group, ...record.sources].map((ip) => ipBytes(ip))]);
 }
 
 export function queryTail({ robustness, interval }: Query): Buffer {

@@ -1,7 +1,14 @@
 /** MLD versions 1 and 2 (RFC 2710, RFC 3810). */
 import { readIpv6 } from "./addresses.js";
 import { internetChecksum, pseudoHeaderSum } from "./checksum.js";
-import { hasSoundChecksum, IP_ETH_TYPE, ipBytes, isLinkLocal, readIpPacket } from "./ip.js";
+import {
+  hasSoundChecksum,
+  IP_ETH_TYPE,
+  ipBytes,
+  isLinkLocal,
+  readIpPacket,
+  type Ip,
+} from "./ip.js";
 import {
   ALL_HOSTS,
   decodeTime,
@@ -11,7 +18,9 @@ import {
   queryOf,
   queryTail,
   readReport,
+  reportMessage,
   type Envelope,
+  type GroupRecord,
   type MembershipMessage,
   type Query,
 } from "./membership.js";
@@ -19,6 +28,7 @@ import {
 export const ICMPV6_PROTOCOL = 58;
 export const MldType = { query: 130, v1Report: 131, done: 132, v2Report: 143 } as const;
 
+const ALL_V2_ROUTERS = (0xff02n << 112n) | 0x16n;
 const V1_BYTES = 24;
 const HOP_BY_HOP_ROUTER_ALERT = [ICMPV6_PROTOCOL, 0, 5, 2, 0, 0, 1, 0];
 
@@ -56,15 +66,31 @@ export function buildMldQuery(envelope: Envelope, query: Query): Buffer {
   const start = Buffer.from([MldType.query, 0, 0, 0, 0, 0, 0, 0]);
   start.writeUInt16BE(encodeTime(query.responseTime, 16), 4);
   const message = Buffer.concat([start, ipBytes(query.group ?? 0n), queryTail(query)]);
+  return mldFrame(envelope, query.from, query.group ?? ALL_HOSTS[6], message);
+}
 
-  const to = query.group ?? ALL_HOSTS[6];
+/** A version 2 report, or with `isOld` one of version 1, which names only the group. */
+export function buildMldReport(
+  envelope: Envelope,
+  from: Ip,
+  record: GroupRecord,
+  isOld: boolean,
+): Buffer {
+  if (!isOld)
+    return mldFrame(envelope, from, ALL_V2_ROUTERS, reportMessage(MldType.v2Report, record));
+  const start = Buffer.of(MldType.v1Report, 0, 0, 0, 0, 0, 0, 0);
+  return mldFrame(envelope, from, record.group, Buffer.concat([start, ipBytes(record.group)]));
+}
+
+function mldFrame(envelope: Envelope, from: Ip, to: Ip, message: Buffer): Buffer {
   const header = Buffer.concat([
     // Hop-by-hop options come next, and the hop limit is 1.
-    Buffer.from([0x60, 0, 0, 0, 0, HOP_BY_HOP_ROUTER_ALERT.length + message.length, 0, 1]),
-    ipBytes(query.from),
+    Buffer.from([0x60, 0, 0, 0, 0, 0, 0, 1]),
+    ipBytes(from),
     ipBytes(to),
     Buffer.from(HOP_BY_HOP_ROUTER_ALERT),
   ]);
+  header.writeUInt16BE(HOP_BY_HOP_ROUTER_ALERT.length + message.length, 4);
   const pseudoHeader = pseudoHeaderSum(header, 0, ICMPV6_PROTOCOL, message.length);
   message.writeUInt16BE(internetChecksum(message, 0, message.length, pseudoHeader), 2);
   return enclose(envelope, to, IP_ETH_TYPE[6], Buffer.concat([header, message]));

@@ -1,7 +1,7 @@
 /** Nothing that an app does through its API overrides the operator's rules. */
 import { describe, expect, test } from "vitest";
 import { Table } from "../../controller/pipeline/tables.js";
-import { flowMod, output } from "../../src/openflow/index.js";
+import { flowMod, output, parseMatch } from "../../src/openflow/index.js";
 import { pimHello, query } from "../multicast/messages.js";
 import { MulticastNetwork } from "../multicast/network.js";
 import { Simulator } from "../support/simulator.js";
@@ -75,10 +75,23 @@ test("an app neither shortens nor lifts the operator's block", async () => {
 });
 
 test("a drop of the highest priority leaves a router's relayed queries alone", async () => {
-  const policy = [{ match: { ethType: 0x800, ipProto: 2 }, action: "drop", priority: 0xffff }];
+  const policy = [{ match: { ethType: 0x800 }, action: "drop", priority: 0xffff }];
   const network = await MulticastNetwork.start("single:2", {}, { policy });
   network.deliver("h1", pimHello(network.host("h1"), 4), 4_000);
   expect(network.deliver("h1", query(network.host("h1"), "0.0.0.0"))).toEqual(["h2"]);
+});
+
+test("a drop that names IGMP or MLD stops joins, but for a higher decision's exceptions", async () => {
+  const policy = [
+    { match: parseMatch("ip,nw_proto=2"), action: "drop", priority: 1 },
+    { match: parseMatch("icmp6,icmp_type=143"), action: "drop", priority: 1 },
+    { match: { ethSrc: 3 }, action: "forward", priority: 2 },
+  ];
+  const network = await MulticastNetwork.start("single:3", {}, { policy });
+  for (const group of ["239.1.1.1", "ff15::1"]) {
+    for (const name of ["h2", "h3"]) network.join(name, group);
+    expect(network.cast("h1", group)).toEqual(["h3"]);
+  }
 });
 
 describe("a decision's hard timeout", () => {

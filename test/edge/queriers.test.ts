@@ -67,6 +67,51 @@ describe("a host's claim to be a router", () => {
   });
 });
 
+describe.each([
+  [GROUP, "0.0.0.0", "10.9.9.9", "IGMPv3"],
+  ["ff15::1", "::", "2001:db8::9", "MLDv2"],
+])("a static member of %s", (text, general, source, protocol) => {
+  const group = parseIp(text);
+  const PORT = { dpid: 2n, portNo: 12 };
+  const VLANS = {
+    head: { switch: 1, nativeVlan: 10 },
+    tv: { switch: 2, nativeVlan: 10 },
+    stranger: { switch: 3, nativeVlan: 20 },
+  };
+  const answerTo = (network, name, frame = query(network.host(name), general)) => {
+    network.deliver(name, frame);
+    return network.heard(name, "report");
+  };
+
+  test("is reported to its VLAN's router when it is added, and at each query until it is removed", async () => {
+    const network = await campus(VLANS);
+    const { staticMembers } = network.fabric.apps;
+    answerTo(network, "head");
+    staticMembers.add(PORT, group, [parseIp(source)]);
+    network.run(20);
+    const records = (type) => [{ type, group, sources: [parseIp(source)] }];
+    expect(network.heard("head", "report")).toMatchObject([
+      { protocol, records: records("allow") },
+    ]);
+    expect(answerTo(network, "head")).toMatchObject([{ protocol, records: records("isInclude") }]);
+    expect(answerTo(network, "stranger")).toEqual([]);
+    staticMembers.remove(PORT, group);
+    expect(answerTo(network, "head")).toEqual([]);
+  });
+
+  test("is reported to an old router in its own version", async () => {
+    const network = await campus(VLANS);
+    network.fabric.apps.staticMembers.add(PORT, group);
+    const [to, message] =
+      protocol === "IGMPv3"
+        ? ["224.0.0.1", Buffer.of(0x11, 100, 0, 0, 0, 0, 0, 0)]
+        : ["ff02::1", Buffer.concat([Buffer.of(130, 0, 0, 0, 3, 0xe8)], 24)];
+    expect(answerTo(network, "head", control(network.host("head"), to, message))).toMatchObject([
+      { protocol: protocol === "IGMPv3" ? "IGMPv2" : "MLDv1", records: [{ group }] },
+    ]);
+  });
+});
+
 describe("the controller's queries", () => {
   test("come from an address that snooping switches heed, and from one that every host does", async () => {
     const network = await campus(HOSTS);

@@ -3,6 +3,8 @@ import type { Match } from "../../../src/openflow/fields.js";
 import { checkMatch } from "../../../src/openflow/match.js";
 import { LONGEST_TIMER_MS } from "../../../src/time/clock.js";
 
+export const DEFAULT_PRIORITY = 0x8000;
+
 /** What to do with matching frames, ahead of routing. */
 export interface Decision {
   match: Match;

@@ -5,10 +5,10 @@ import type { FlowRule } from "../../flows/rules.js";
 import { Meta } from "../../pipeline/ids.js";
 import { flow, Priority, Table } from "../../pipeline/tables.js";
 import type { FabricContext } from "../context.js";
-import { checkDecision, type Decision } from "./decision.js";
+import { checkDecision, DEFAULT_PRIORITY, type Decision } from "./decision.js";
+import { membershipFlows } from "./membership-decisions.js";
 import type { TimedRules } from "./timed-rules.js";
 
-const DEFAULT_PRIORITY = 0x8000;
 const INSTRUCTIONS: Record<Decision["action"], Instructions> = {
   forward: { goto: Table.destination },
   flood: { goto: Table.flood },
@@ -43,13 +43,14 @@ const nameOf = (rule: FlowRule): string => `decision/${rule.dpid}/${flowKey(rule
  * them. A deadline is stored for as long as its decision is in the config, or a restart would arm it again.
  */
 export function applyPolicy(
-  { rules, clock, collection }: FabricContext,
+  { rules, clock, collection, pipeline }: FabricContext,
   timed: TimedRules,
   policy: readonly Decision[],
 ): void {
   rules.set("decisions", COMMON_FLOWS);
   const deadlines = collection<Deadline>("decisionDeadlines", ({ decision }) => decision);
   const unused = new Set([...deadlines.values()].map(({ decision }) => decision));
+  const aheadOfTraps = membershipFlows(policy, pipeline);
   const now = clock.wallTime();
   for (const decision of policy) {
     const { match, action, hardTimeout = Infinity } = decision;
@@ -61,7 +62,8 @@ export function applyPolicy(
     // A clock that was set back must not lengthen it.
     const left = Math.min(until - now, hardTimeout);
     const name = nameOf(rule);
-    if (left > 0) timed.set(name, [rule], left, () => timed.delete(name));
+    if (left > 0)
+      timed.set(name, [rule, ...aheadOfTraps.get(decision)], left, () => timed.delete(name));
     else timed.delete(name);
   }
   for (const key of unused) deadlines.delete(key);

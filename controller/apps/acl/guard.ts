@@ -12,7 +12,14 @@ import { flow, Table } from "../../pipeline/tables.js";
 const BRIDGE_GROUP = { value: STP_MAC, mask: 0xfffffffffff0 };
 
 /** Above all of the igmp app's flows in the snoop table, so that nothing forbidden is relayed. */
-export const GuardRank = { bridgeGroup: 1_000, bpdu: 1_001, forbidden: 1_100, block: 1_200 };
+export const GuardRank = {
+  /** And one more for each of the operator's decisions. */
+  decision: 1_000,
+  bridgeGroup: 20_000,
+  bpdu: 20_001,
+  forbidden: 20_100,
+  block: 20_200,
+};
 
 /** The flows that drop what no host may send. */
 export function guardFlows(pipeline: Pipeline, dropIpv6: boolean): FlowRule[] {

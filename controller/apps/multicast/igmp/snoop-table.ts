@@ -8,7 +8,7 @@
  */
 import type { Match } from "../../../../src/openflow/fields.js";
 import type { Instructions } from "../../../../src/openflow/structures.js";
-import { IGMP_PROTOCOL } from "../../../../src/packet/igmp.js";
+import { ALL_V3_ROUTERS, IGMP_PROTOCOL } from "../../../../src/packet/igmp.js";
 import { FAMILIES, IP_ETH_TYPE, type Family } from "../../../../src/packet/ip.js";
 import { ALL_HOSTS } from "../../../../src/packet/membership.js";
 import { ICMPV6_PROTOCOL, MldType } from "../../../../src/packet/mld.js";
@@ -46,7 +46,6 @@ const REPORTS: Record<Family, Match[]> = {
   4: [IGMP],
   6: [MldType.v1Report, MldType.done, MldType.v2Report].map(icmpv6),
 };
-const ALL_V3_ROUTERS = 0xe0000016;
 const [FROM_HOST, FROM_LINK] = [false, true].map((is) => ({ metadata: Meta.fromLink(is) }));
 
 /** IPv4's router discovery is IGMP, and is trapped with the rest. */

@@ -27,6 +27,7 @@ import { querierAddress } from "./querier-address.js";
 import type { Querier } from "./querier.js";
 import { audienceOn, crossingEdits, routersFor } from "./relay-table.js";
 import type { Routers } from "./routers.js";
+import type { StaticReports } from "./static-reports.js";
 import { tagsOf, type Tags, type Vlans } from "./vlans.js";
 
 type Reporter = Extract<MemberIdentity, { kind: "host" }>;
@@ -47,6 +48,7 @@ export class Snooping {
     private readonly routers: Routers,
     private readonly vlans: Vlans,
     private readonly querier: Querier,
+    private readonly staticReports: StaticReports,
   ) {
     this.#budgets = new Budgets(context.clock);
     context.on("punt", (reason, host, { data, tableId }) => {
@@ -91,7 +93,9 @@ export class Snooping {
       group === undefined
         ? this.routers.heardQuery(host, frame, query)
         : routerPorts.has(host, family);
-    if (!isFromRouter || wasFlooded) return;
+    if (!isFromRouter) return;
+    this.#budgets.spend(host.port, this.staticReports.answer(query, host.vlan));
+    if (wasFlooded) return;
     if (group === undefined) return this.#toHosts(host, frame, family, () => true);
     const ports = new Set(members.portsOf(group));
     this.#toHosts(host, frame, family, (exit) =>
