@@ -24,6 +24,7 @@ export interface RunningController {
   readonly listeners: readonly string[];
   /** The address of the dashboard and the API, if they are served. */
   readonly httpUrl: string | undefined;
+  readonly log: Logger;
   /** Saves the snapshot and lets go. The switches forward on as they are. */
   stop(): Promise<void>;
 }
@@ -72,6 +73,7 @@ export async function startController(options: ControllerOptions = {}): Promise<
   return {
     listeners: listeners.map((it) => it.address),
     httpUrl: http?.url,
+    log,
     stop: () => stop(true),
   };
 }
