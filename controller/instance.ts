@@ -87,6 +87,7 @@ export class Instance {
       snapshot: failure === undefined ? undefined : `it is not being saved: ${failure}`,
       switches: faults.join("; ") || undefined,
       apps: runtime.appFailure,
+      restart: this.fabric?.network.restart.obstacle,
     };
   }
 }
