@@ -10,7 +10,7 @@ import type { HistoryQuery } from "../controller/store/history/query.js";
 import { readHistory, readPage } from "../controller/store/history/reader.js";
 import { parseTime } from "../controller/store/history/time.js";
 import { printable } from "../src/errors/printable.js";
-import { UserError } from "../src/errors/user-error.js";
+import { codeOf, messageOf, UserError } from "../src/errors/user-error.js";
 
 export interface HistoryFlags {
   stateDir?: string;
@@ -33,7 +33,7 @@ export async function printHistory(flags: HistoryFlags): Promise<void> {
   if (limit !== undefined && !(Number.isInteger(limit) && limit > 0)) {
     throw new UserError("--limit must be a whole number from 1 up");
   }
-  const [folder, query] = [folderOf(flags), queryOf(flags)];
+  const [folder, query] = [findFolder(flags), queryOf(flags)];
   const entries =
     limit === undefined
       ? readHistory(folder, query)
@@ -58,6 +58,15 @@ export async function printHistory(flags: HistoryFlags): Promise<void> {
 
 const hasHistory = (folder: string): boolean =>
   HISTORY_LOGS.some((log) => [0, 1].some((age) => existsSync(logPath(folder, log, age))));
+
+function findFolder(flags: HistoryFlags): string {
+  try {
+    return folderOf(flags);
+  } catch (error) {
+    if (codeOf(error) === undefined) throw error;
+    throw new UserError(`cannot look for the history (${messageOf(error)}): give --state-dir`);
+  }
+}
 
 function folderOf({ stateDir, config, listen }: HistoryFlags): string {
   const file = config === undefined ? undefined : readConfig(config);

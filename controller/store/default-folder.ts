@@ -4,18 +4,19 @@ import { existsSync, readdirSync, statSync, type Stats } from "node:fs";
 import { homedir, userInfo } from "node:os";
 import { dirname, isAbsolute, join, resolve } from "node:path";
 import { formatHostAndPort, parsePassiveAddress } from "../../src/channel/address.js";
+import { snapshotPath } from "./snapshot-file.js";
 
 const NAMED_NAMESPACES = "/run/netns";
 
 /**
- * Each listening address has a folder of its own. Of several addresses, one that has a folder
+ * Each listening address has a folder of its own. Of several addresses, one that has a snapshot
  * already decides, so adding a listener loses nothing. Port 0 is another address at each start, and
  * has none. Throws if the user has no home.
  */
 export function defaultStateFolder(listen: readonly string[]): string | undefined {
   const names = listen.flatMap((address) => folderName(address) ?? []);
   const folders = names.map((name) => join(stateRoot(), name));
-  return folders.toSorted().find((folder) => existsSync(folder)) ?? folders.at(0);
+  return folders.toSorted().find((folder) => existsSync(snapshotPath(folder))) ?? folders.at(0);
 }
 
 /** The folder of all the user's state folders, by the XDG Base Directory Specification. */

@@ -21,6 +21,8 @@ import type { StateStore } from "./state-keeper.js";
 /** The state, and what a snapshot puts round it. */
 const MAX_FILE_BYTES = MAX_SNAPSHOT_BYTES + 256;
 
+export const snapshotPath = (folder: string): string => join(folder, "snapshot.json");
+
 /** Locks the folder and reads it. Damage throws a UserError, and the files are left as they are. */
 export async function openSnapshotFile(folder: string): Promise<SnapshotFile> {
   const store = new SnapshotFile(folder);
@@ -48,7 +50,7 @@ export class SnapshotFile implements StateStore {
   #closed = false;
 
   constructor(readonly folder: string) {
-    this.#path = join(folder, "snapshot.json");
+    this.#path = snapshotPath(folder);
     this.#journalPath = join(folder, "snapshot.journal");
     this.#lock = new FolderLock(folder);
   }

@@ -1,7 +1,7 @@
 /** The command stores its state by default, apart for each listening address. */
 import { chownSync, existsSync, mkdirSync, readdirSync, statSync } from "node:fs";
 import { userInfo } from "node:os";
-import { basename } from "node:path";
+import { basename, dirname } from "node:path";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { startController } from "../../controller/index.js";
 import { defaultStateFolder, stateRoot } from "../../controller/store/default-folder.js";
@@ -82,6 +82,14 @@ describe("the folder", () => {
     expect(new Set(spellings.map(nameFor))).toEqual(new Set([name]));
   });
 
+  test("of an address that stored nothing does not hide another's snapshot", async () => {
+    const listen = ["ptcp:1", "ptcp:2"];
+    const [empty, used] = listen.map((address) => defaultStateFolder([address]));
+    for (const folder of [empty, used]) mkdirSync(folder, { recursive: true });
+    await (await startController({ listen: [], stateDir: used, log: silentLogger })).stop();
+    expect(defaultStateFolder(listen)).toBe(used);
+  });
+
   test.each([undefined, "", "relative"])("is in the home if XDG_STATE_HOME is %j", (value) => {
     vi.stubEnv("XDG_STATE_HOME", value).stubEnv("HOME", scratch.folder).stubEnv("SUDO_UID", "");
     expect(stateRoot()).toBe(scratch.path(".local/state/banyan"));
@@ -125,6 +133,8 @@ test("`banyan history` finds the default folder, or asks which", async () => {
   const starts = async (...flags) =>
     (await history("--log=groups", ...flags)).stdout.match(/start/g);
   expect((await history()).stderr).toMatch(/^banyan: there is no history in this folder or under/);
+  const env = { XDG_STATE_HOME: dirname(scratch.write("odd/banyan", "")) };
+  expect((await runCli(["history"], { env })).stderr).toMatch(/^banyan: cannot look .*ENOTDIR/);
   await run(on("a"));
   expect(await starts()).toHaveLength(1);
   await run(on("b"));
