@@ -179,7 +179,8 @@ export function* linkViews(fabric: Fabric): Iterable<LinkView> {
   for (const a of nodesOf(fabric).flatMap((node) => portsOf(node).filter(({ peer }) => peer))) {
     const b = a.peer;
     if (b?.peer !== a || comparePorts(a, b) > 0) continue;
-    const link = graph.links.get(a);
+    const laid = graph.links.get(a);
+    const link = laid && graph.works(laid) ? laid : undefined;
     const isProtected = link && pipeline.bypassOf(link.reverse);
     yield {
       a: endView(a),
