@@ -1,4 +1,4 @@
-import { readTextFile } from "../src/files/text.js";
+import { readTextLines } from "../src/files/text.js";
 import {
   parseRuleFile,
   type PortNames,
@@ -16,7 +16,7 @@ export class InitialFlows {
 
   constructor(path: string, ports: PortNames) {
     this.#path = path;
-    this.#rules = parseRuleFile(readTextFile(path), { source: path, ports });
+    this.#rules = parseRuleFile(readTextLines(path), { source: path, ports });
   }
 
   async install(backend: Backend): Promise<void> {

@@ -1,5 +1,5 @@
 /** The commands that add, modify, delete and replace flows, groups and meters. */
-import { readTextFile } from "../../src/files/text.js";
+import { readTextLines } from "../../src/files/text.js";
 import { FlowFlag } from "../../src/openflow/constants.js";
 import type { FlowMod } from "../../src/openflow/messages.js";
 import { parseRule, parseRuleFile, type RuleKind } from "../../src/openflow/text/rule-file.js";
@@ -16,7 +16,7 @@ async function readChanges(
 ): Promise<Change[]> {
   const source = path === "-" ? "stdin" : path;
   const options = { ...(await session.reading()), source, kind, command };
-  const rules = await session.reconnectAfter(() => parseRuleFile(readTextFile(path), options));
+  const rules = await session.reconnectAfter(() => parseRuleFile(readTextLines(path), options));
   return rules.map(({ line, message }) => ({ message, place: `${source}:${line}` }));
 }
 

@@ -1,7 +1,7 @@
 /** `diff-flows`, whose two sources are each a file or a switch. */
 import { statSync } from "node:fs";
 import { UserError } from "../../src/errors/user-error.js";
-import { readTextFile } from "../../src/files/text.js";
+import { readTextLines } from "../../src/files/text.js";
 import { flowQuery } from "../../src/openflow/builders.js";
 import type { Flow } from "../../src/openflow/structures.js";
 import { formatFlow, parseRuleFile, type PortNames } from "../../src/openflow/text/index.js";
@@ -36,7 +36,7 @@ async function readSwitch(
 
 function readFile(path: string, ports: PortNames | undefined): Flow[] {
   const source = path === "-" ? "stdin" : path;
-  return parseRuleFile(readTextFile(path), { source, ports }).flatMap(({ line, message }) => {
+  return parseRuleFile(readTextLines(path), { source, ports }).flatMap(({ line, message }) => {
     if (message.command === "add") return message.type === "flowMod" ? message : [];
     throw new UserError(`${source}:${line}: comparing takes only additions: remove this line`);
   });

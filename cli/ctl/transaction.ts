@@ -1,6 +1,6 @@
 /**
  * All of a batch of changes, or none. OpenFlow 1.3 has no transactions, so this notes what the
- * switch holds, and puts that back if any change is refused.
+ * switch holds, and puts that back if any change is refused or the user interrupts.
  */
 import type { Client, Refusal } from "../../src/channel/client.js";
 import { flowQuery } from "../../src/openflow/builders.js";
@@ -18,6 +18,8 @@ import {
 } from "./differences.js";
 import { explainRefusal } from "./refusals.js";
 import type { Session } from "./session.js";
+
+const INTERRUPTS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 
 export interface Change {
   message: RuleMod;
@@ -53,17 +55,37 @@ function endOfRun(messages: readonly RuleMod[], start: number): number {
   return end;
 }
 
-/** Stops after the run that holds the first refusal, and says how many messages it had sent. */
+/** Stops when aborted, or after the run that holds the first refusal. */
 async function sendInRuns(
   client: Client,
   messages: readonly RuleMod[],
-): Promise<(Refusal & { sent: number }) | undefined> {
-  for (let start = 0, end; start < messages.length; start = end) {
-    end = endOfRun(messages, start);
-    const refusal = (await client.apply(messages.slice(start, end))).at(0);
-    if (refusal) return { index: start + refusal.index, error: refusal.error, sent: end };
+  signal?: AbortSignal,
+): Promise<{ sent: number; refusal?: Refusal }> {
+  let sent = 0;
+  function* nextRun(): Generator<RuleMod> {
+    for (const end = endOfRun(messages, sent); sent < end && !signal?.aborted; ) yield messages[sent++];
   }
-  return undefined;
+  while (sent < messages.length && !signal?.aborted) {
+    const start = sent;
+    const refusal = (await client.apply(nextRun())).at(0);
+    if (refusal) return { sent, refusal: { ...refusal, index: start + refusal.index } };
+  }
+  return { sent };
+}
+
+/** Turns the first signal during `work` into an abort. A second one ends the process, as ever. */
+async function interruptibly<Result>(
+  work: (signal: AbortSignal) => Promise<Result>,
+): Promise<Result> {
+  const interruption = new AbortController();
+  const release = (): void => INTERRUPTS.forEach((name) => process.off(name, interrupt));
+  const interrupt = (): void => {
+    release();
+    console.error("undoing the changes; Ctrl-C again leaves them partly made");
+    interruption.abort();
+  };
+  for (const name of INTERRUPTS) process.on(name, interrupt);
+  return work(interruption.signal).finally(release);
 }
 
 /** The flows that `sent` may have replaced or removed. The rest are not ours to bring back. */
@@ -123,7 +145,7 @@ async function undo(
     sent.map(({ type }) => type),
   );
   const repairs = await session.reconnectAfter(() => restoration(before, now, sent));
-  const refusal = await sendInRuns(session.client, repairs);
+  const { refusal } = await sendInRuns(session.client, repairs);
   if (refusal) throw refusal.error;
 }
 
@@ -144,15 +166,21 @@ export async function applyAll(
           messages.map(({ type }) => type),
         )))
       : undefined;
-  const refusal = await sendInRuns(client, messages).catch((error: unknown) => {
-    throw new UserError(`${messageOf(error)}; the changes may be partly made`);
-  });
-  if (!refusal) return;
-  const { place, message } = changes[refusal.index];
-  const problem = `${place ? `${place}: ` : ""}${explainRefusal(refusal.error, message)}`;
-  if (!before) throw new UserError(problem);
-  await undo(session, before, messages.slice(0, refusal.sent)).catch((error: unknown) => {
-    throw new UserError(`${problem}; undoing the other changes failed too (${messageOf(error)})`);
-  });
-  throw new UserError(`${problem} (the other changes were undone)`);
+  const apply = async (signal?: AbortSignal): Promise<void> => {
+    const { sent, refusal } = await sendInRuns(client, messages, signal).catch((error: unknown) => {
+      throw new UserError(`${messageOf(error)}; the changes may be partly made`);
+    });
+    if (!refusal && !signal?.aborted) return;
+    const problem = refusal ? describe(changes[refusal.index], refusal) : "interrupted";
+    if (!before) throw new UserError(problem);
+    await undo(session, before, messages.slice(0, sent)).catch((error: unknown) => {
+      throw new UserError(`${problem}; undoing the other changes failed too (${messageOf(error)})`);
+    });
+    throw new UserError(`${problem} (the ${refusal ? "other " : ""}changes were undone)`);
+  };
+  await (before ? interruptibly(apply) : apply());
+}
+
+function describe({ place, message }: Change, { error }: Refusal): string {
+  return `${place ? `${place}: ` : ""}${explainRefusal(error, message)}`;
 }

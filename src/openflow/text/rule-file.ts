@@ -35,6 +35,10 @@ const commands = new Map<string, Command>([
   ["delete_strict", "deleteStrict"],
 ]);
 
+/** More than a switch holds of flows, groups and meters together. */
+const MAX_RULES = 2_400_000;
+/** Longer than the text of any meter that fits a message, so that endless bands end in an error. */
+const MAX_METER_LENGTH = 1 << 20;
 const DUMP_HEADER = /^(OFPST|NXST)_\w+ reply\b/;
 const MININET_HEADER = /^\*\*\* \S+ -+$/;
 const PREFIX =
@@ -92,17 +96,23 @@ function withoutComment(line: string): string {
 }
 
 /** The lines that say something. dump-meters puts each band on a line of its own. */
-function statements(text: string): { line: number; text: string }[] {
-  const found: { line: number; text: string }[] = [];
-  text.split(/\r\n?|\n/).forEach((raw, index) => {
-    const line = withoutComment(raw).trim();
-    if (line === "" || DUMP_HEADER.test(line)) return;
-    const last = found.at(-1);
-    if (last && /^type=(drop|dscp_remark)\b/i.test(line)) last.text += ` ${line}`;
-    else found.push({ line: index + 1, text: line });
-  });
-  // Only the first: a second such heading begins another switch's flows.
-  return MININET_HEADER.test(found.at(0)?.text ?? "") ? found.slice(1) : found;
+function* statements(lines: Iterable<string>): Generator<{ line: number; text: string }> {
+  let last: { line: number; text: string } | undefined;
+  let [line, count] = [0, 0];
+  for (const raw of lines) {
+    line++;
+    const text = withoutComment(raw).trim();
+    if (text === "" || DUMP_HEADER.test(text)) continue;
+    // Only the first: a second such heading begins another switch's flows.
+    if (count++ === 0 && MININET_HEADER.test(text)) continue;
+    if (last && last.text.length < MAX_METER_LENGTH && /^type=(drop|dscp_remark)\b/i.test(text)) {
+      last.text += ` ${text}`;
+      continue;
+    }
+    if (last) yield last;
+    last = { line, text };
+  }
+  if (last) yield last;
 }
 
 /** A dump lists things in any order, but a switch needs them before what uses them. */
@@ -119,14 +129,19 @@ function atLine(source: string | undefined, line: number, problem: string): User
   return new UserError(printable(`${place}: ${problem}`));
 }
 
-/** Every line of a file, in an order that a switch can take. Any fault throws, naming its line. */
-export function parseRuleFile(text: string, options: RuleFileOptions = {}): Rule[] {
-  const rules = statements(text).map(({ line, text: statement }) => {
+/**
+ * Every rule in a file's text or lines, in an order that a switch can take. Any fault throws,
+ * naming its line.
+ */
+export function parseRuleFile(file: string | Iterable<string>, options: RuleFileOptions = {}): Rule[] {
+  const rules: Rule[] = [];
+  for (const { line, text } of statements(typeof file === "string" ? file.split(/\r\n?|\n/) : file)) {
     try {
-      return { line, message: parseLine(statement, options) };
+      if (rules.length === MAX_RULES) throw new UserError(`over ${MAX_RULES} rules: split the file`);
+      rules.push({ line, message: parseLine(text, options) });
     } catch (error) {
       throw error instanceof UserError ? atLine(options.source, line, error.message) : error;
     }
-  });
+  }
   return inOrderOfUse(rules);
 }
