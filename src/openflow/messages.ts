@@ -101,6 +101,8 @@ export interface FlowMod extends Flow, FlowQuery {
    * match, and does nothing to a frame that lacks the field.
    */
   skipsPrerequisites?: boolean;
+  /** Likewise: an add that replaces a flow leaves its age and its timeouts running. */
+  keepsAge?: boolean;
 }
 
 export interface GroupMod extends Group {

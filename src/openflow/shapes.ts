@@ -130,7 +130,7 @@ const QUERY_KEYS: Keys<FlowQuery> = {
   outGroup: null,
 };
 
-const FLOW_MOD_KEYS: Keys<Omit<FlowMod, "skipsPrerequisites">> = {
+const FLOW_MOD_KEYS: Keys<Omit<FlowMod, "skipsPrerequisites" | "keepsAge">> = {
   ...FLOW_KEYS,
   ...QUERY_KEYS,
   type: null,

@@ -48,11 +48,11 @@ export async function modifyFlows(
   if (!any)
     return serve({ ...request, command: "add", cookie: cookie === KEEP_COOKIE ? 0n : cookie });
   await serve(request);
-  // In 1.3 only an add changes a cookie. It keeps the counters, but starts the timeouts again.
+  // In 1.3 only an add changes a cookie. It keeps the counters.
   for (const [index, flow] of withOtherCookie.entries()) {
     const flags = flow.flags & ~ONE_TIME_FLAGS;
     const again = flowMod({ ...flow, instructions, cookie, flags });
-    await backend.flowMod({ ...again, skipsPrerequisites: true });
+    await backend.flowMod({ ...again, skipsPrerequisites: true, keepsAge: true });
     if ((index + 1) % FLOWS_A_TURN === 0) await new Promise<void>((resume) => clock.soon(resume));
   }
   return undefined;

@@ -181,13 +181,16 @@ export class FlowStore {
     return this.#doubles[flow * (CELL_WORDS / 2) + BYTES];
   }
 
-  /** Sets what an ADD sets, and starts the flow's clocks. */
-  install(flow: number, settings: FlowSettings, now: number): void {
+  /** Sets what an ADD sets. */
+  install(flow: number, settings: FlowSettings): void {
     const at = flow * DETAIL_WORDS;
     this.#details[at + TIMEOUTS] = (settings.idleTimeout << 16) | settings.hardTimeout;
     this.#details[at + FLAGS] = settings.flags;
     this.#detailBigints[at / 2 + COOKIE] = settings.cookie;
-    this.#detailDoubles[at / 2 + INSTALLED_AT] = now;
+  }
+
+  startClocks(flow: number, now: number): void {
+    this.#detailDoubles[flow * (DETAIL_WORDS / 2) + INSTALLED_AT] = now;
     this.#doubles[flow * (CELL_WORDS / 2) + USED_AT] = now;
   }
 

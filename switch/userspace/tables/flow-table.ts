@@ -1,7 +1,7 @@
 import type { Clock } from "../../../src/time/clock.js";
 import { FlowFlag } from "../../../src/openflow/constants.js";
 import type { Match } from "../../../src/openflow/fields.js";
-import type { FlowRemoved } from "../../../src/openflow/messages.js";
+import type { FlowMod, FlowRemoved } from "../../../src/openflow/messages.js";
 import type { FlowStats, TableStats } from "../../../src/openflow/statistics.js";
 import type { Flow } from "../../../src/openflow/structures.js";
 import { randomFraction } from "../../../src/time/random.js";
@@ -108,14 +108,15 @@ export class FlowTable {
   }
 
   /** Adds a flow, or replaces the one with the same match and priority. */
-  add(request: Flow, program: Program): void {
+  add(request: Flow & Pick<FlowMod, "keepsAge">, program: Program): void {
     const { store } = this;
     const { priority, flags } = request;
     const key = this.#key;
     const template = this.#encode(request.match);
     let flow = this.classifier.find(template.mask, key, priority);
-    this.#checkRoom(template, flow === NO_FLOW);
-    if (flow === NO_FLOW) {
+    const isNew = flow === NO_FLOW;
+    this.#checkRoom(template, isNew);
+    if (isNew) {
       this.#context.watcher?.beforeNewFlow(this.id, { mask: template.mask, key });
       flow = store.create(template, key, priority);
       this.classifier.insert(flow);
@@ -129,7 +130,8 @@ export class FlowTable {
       store.setTemplate(flow, template);
       this.modify(flow, program, flags);
     }
-    store.install(flow, request, this.#context.clock.now());
+    store.install(flow, request);
+    if (isNew || !request.keepsAge) store.startClocks(flow, this.#context.clock.now());
     if (store.hasCookie(flow)) this.#byCookie.add(flow);
     this.#expiry.watch(flow);
   }

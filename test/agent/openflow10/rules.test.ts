@@ -229,6 +229,16 @@ test.each([17, 6, 1])(
   },
 );
 
+test("a modify that changes a cookie leaves the flow's age and timeout running", async () => {
+  const { peer, connect, clock, flows } = rig10();
+  connect().exchange(parseFlow("cookie=1,hard_timeout=10,actions=1"));
+  clock.advance(8_000);
+  await peer.exchange(flowMod({}, [action.output(2)], { command: of10.MODIFY, cookie: 2n }));
+  expect(flows()).toEqual(["cookie=0x2, hard_timeout=10, actions=output:2"]);
+  clock.advance(2_100);
+  expect(flows()).toEqual([]);
+});
+
 test("NO_FLOOD keeps a port out of FLOOD but not ALL, and 1.3 peers do not see the bit", async () => {
   const { peer, connect, sent } = rig10();
   const [status] = await peer.exchange(of10.portMod(2, 2, NO_FLOOD, NO_FLOOD));
