@@ -63,7 +63,8 @@ async function sendInRuns(
 ): Promise<{ sent: number; refusal?: Refusal }> {
   let sent = 0;
   function* nextRun(): Generator<RuleMod> {
-    for (const end = endOfRun(messages, sent); sent < end && !signal?.aborted; ) yield messages[sent++];
+    for (const end = endOfRun(messages, sent); sent < end && !signal?.aborted;)
+      yield messages[sent++];
   }
   while (sent < messages.length && !signal?.aborted) {
     const start = sent;

@@ -54,7 +54,7 @@ function* readChunks(path: string, maxBytes: number): Generator<Buffer> {
     if (path !== "-" && path !== "/dev/stdin") fd = openSync(path, "r");
     const file = fstatSync(fd);
     if (file.isFile()) checkSize(file.size);
-    for (let total = 0, filled = CHUNK_BYTES; filled === CHUNK_BYTES; ) {
+    for (let total = 0, filled = CHUNK_BYTES; filled === CHUNK_BYTES;) {
       const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
       filled = 0;
       for (let count = -1; count !== 0 && filled < CHUNK_BYTES; filled += count) {

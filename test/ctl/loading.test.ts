@@ -61,6 +61,9 @@ test.each(["SIGINT", "SIGTERM"] as const)("%s undoes what a file has changed", a
   };
   const file = [1, 2, 3, 4].map((priority) => `priority=${priority},actions=2`).join("\n");
   const loading = ctl.spawn("add-flows", scratch.write("flows", file));
-  expect(await loading.exited).toMatchObject({ code: 1, stderr: expect.stringContaining("were undone") });
+  expect(await loading.exited).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("were undone"),
+  });
   expect(await ctl.rules()).toEqual(["priority=1 actions=output:1"]);
 });

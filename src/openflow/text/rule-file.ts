@@ -133,11 +133,17 @@ function atLine(source: string | undefined, line: number, problem: string): User
  * Every rule in a file's text or lines, in an order that a switch can take. Any fault throws,
  * naming its line.
  */
-export function parseRuleFile(file: string | Iterable<string>, options: RuleFileOptions = {}): Rule[] {
+export function parseRuleFile(
+  file: string | Iterable<string>,
+  options: RuleFileOptions = {},
+): Rule[] {
   const rules: Rule[] = [];
-  for (const { line, text } of statements(typeof file === "string" ? file.split(/\r\n?|\n/) : file)) {
+  for (const { line, text } of statements(
+    typeof file === "string" ? file.split(/\r\n?|\n/) : file,
+  )) {
     try {
-      if (rules.length === MAX_RULES) throw new UserError(`over ${MAX_RULES} rules: split the file`);
+      if (rules.length === MAX_RULES)
+        throw new UserError(`over ${MAX_RULES} rules: split the file`);
       rules.push({ line, message: parseLine(text, options) });
     } catch (error) {
       throw error instanceof UserError ? atLine(options.source, line, error.message) : error;
