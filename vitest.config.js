@@ -28,9 +28,9 @@ export default defineConfig({
       }),
     ],
     setupFiles: [inProject("test/support/state-home.ts")],
-    // Tests wait on conditions, so generous limits cost nothing unless one is about to fail.
-    testTimeout: 90_000,
-    hookTimeout: 90_000,
+    // These only end a test that hangs, so they leave room for a machine that is many times slower.
+    testTimeout: 300_000,
+    hookTimeout: 300_000,
     expect: { poll: { timeout: 45_000 } },
     env: { PATH: pathWithSystemFolders() },
     reporters: ["default", new SummaryReporter()],

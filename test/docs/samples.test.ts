@@ -49,7 +49,11 @@ async function readerOf(page: string) {
     folder,
     prefix: [...enter, ...(isRoot && BANYAN_PREFIX ? AS_NOBODY : [])],
     asRoot: enter,
-    env: { HOME: folder, XDG_STATE_HOME: join(folder, ".local/state"), PATH: `${bin}:${process.env.PATH}` },
+    env: {
+      HOME: folder,
+      XDG_STATE_HOME: join(folder, ".local/state"),
+      PATH: `${bin}:${process.env.PATH}`,
+    },
     installed: BANYAN_PREFIX ? join(BANYAN_PREFIX, "lib/node_modules/banyan-sdn") : PROJECT_ROOT,
     // scripts/check-package.sh has installed Banyan, and runs npm start.
     skip: /^(npm |sudo (apt|npm) |alias )/,
@@ -57,10 +61,8 @@ async function readerOf(page: string) {
 }
 
 describeWith([...LAB, "curl", "ffmpeg", "python3"], "the samples", () => {
-  test.each(["docs/tutorial.md", "docs/apps.md"])(
-    "of %s work as printed",
-    { timeout: 300_000 },
-    async (page) => follow(read(page), await readerOf(page)),
+  test.each(["docs/tutorial.md", "docs/apps.md"])("of %s work as printed", async (page) =>
+    follow(read(page), await readerOf(page)),
   );
 
   testWith(["root", "tun", "mininet"], "of the README work as printed", async () => {

@@ -25,7 +25,7 @@ describeWith(LAB, "a soak", () => {
       /^link cuts .*^silent links .*^one-way links .*^link repairs .*a frozen switch /ms,
     );
     expect(stdout).toMatch(/^the controller .* too short to judge$/m);
-  }, 180_000);
+  });
 
   test("a stream that stays dark is named, with the event before it", async () => {
     const lab = await Lab.start({ topology: "single:2" });

@@ -2,9 +2,6 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { describeWith, type Requirement } from "../support/requirements.js";
 import { inSandbox } from "./sandbox.js";
 
-/** A dozen Node processes start one after another, which a busy machine makes slow. */
-const SESSION_TIMEOUT_MS = 240_000;
-
 const PING = "h1 for try in $(seq 40); do ping -c1 -W1 h2 && break; done";
 
 /** Commands for Mininet's prompt, under the names by which the tests find their output. */
@@ -72,7 +69,7 @@ describeWith(NEEDS, "mn", () => {
         cat >/tmp/session <<'END'\n${lines.join("\n")}\nEND
         mn --custom test/mininet/triangle.py --topo triangle --link tc,bw=2 \\
           --controller remote,port=6653 --wait --test none --post /tmp/session`);
-    }, SESSION_TIMEOUT_MS);
+    });
 
     test("hosts reach each other, also after a link goes down and a switch restarts", () => {
       expect(outputOf("ping")).toContain("bytes from 10.0.0.2");
