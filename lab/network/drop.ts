@@ -1,6 +1,6 @@
 /**
  * Drops traffic without a sign: the carrier stays up, and the sender's call succeeds. A drop on
- * arrival would not do, since a packet socket sees a frame before tc does.
+ * arrival would not do, since Open vSwitch's packet sockets see a frame before tc does.
  */
 import type { Namespace } from "./namespace.js";
 

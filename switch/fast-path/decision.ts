@@ -39,6 +39,8 @@ export function decide(
   if (record.obstacle) return record.obstacle;
 
   const mask = maskFor(key, record.read, record.readsTtl);
+  // The pipeline never sees what is addressed to the machine, so no entry may cover that.
+  if (port.device.kernel?.hasUppers()) mask.fill(0xff, Key.addresses, Key.addresses + 6);
   const copies = record.sent.map((sent) => ({
     ...sent,
     output: slotOf(sent.port),

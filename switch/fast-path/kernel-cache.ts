@@ -13,6 +13,7 @@ import {
   Gate,
   Key,
   PortSlot,
+  ProgramType,
   SHARED_BYTES,
   Step,
   StepCode,
@@ -24,7 +25,6 @@ import type { EntryStep } from "./steps.js";
 /** The numbers of linux/bpf.h. */
 const MapType = { hash: 1, array: 2, programs: 3 } as const;
 const MapFlag = { noPreallocation: 1, mappable: 1 << 10 } as const;
-const ProgramType = { socketFilter: 1, trafficControl: 3 } as const;
 
 const NO_LOG = new Uint8Array(0);
 const NO_VALUE = new Uint32Array(0);
@@ -203,14 +203,11 @@ export class KernelCache {
     return {
       tagged: this.#take(start + PortSlot.tagged),
       failed: this.#take(start + PortSlot.failed),
+      received: this.#take(start + PortSlot.received),
       discarded: this.#take(start + PortSlot.discarded),
       ...this.#takeFrames(start + PortSlot.sent),
       redirected: this.#take(start + PortSlot.redirected) > 0,
     };
-  }
-
-  takeReceived(index: number): number {
-    return this.#take(at(PortSlot, index) + PortSlot.received);
   }
 
   takeChained(index: number): boolean {

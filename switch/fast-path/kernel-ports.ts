@@ -38,10 +38,7 @@ export class KernelPorts {
     this.#attachments.set(port, attachment);
     void this.addon.attachIngress(this.kernel.actionProgram, interfaceIndex).then((link) => {
       const isWanted = this.#attachments.get(port) === attachment;
-      const result =
-        isWanted && link >= 0
-          ? this.addon.attachFilter(kernel.socket, this.kernel.lookupProgram)
-          : link;
+      const result = isWanted && link >= 0 ? kernel.setFilter(this.kernel.lookupProgram) : link;
       if (isWanted && result >= 0) attachment.link = link;
       else if (link >= 0) this.addon.closeInBackground(link);
       if (!isWanted || result >= 0) return;
@@ -77,7 +74,7 @@ export class KernelPorts {
     for (let index = 0; index < Math.min(this.#slots.length, PortSlot.count); index++) {
       const port = this.#slots[index];
       const sends = this.kernel.takeSends(index);
-      port.received.add(this.kernel.takeReceived(index), 0);
+      port.received.add(sends.received, 0);
       port.countKernelSends(sends);
       if (sends.failed > 0) this.#failing.add(port);
     }
@@ -108,6 +105,7 @@ export class KernelPorts {
     for (const [port, { interfaceIndex, link }] of this.#attachments) {
       if (ports.includes(port) && port.device.interfaceIndex === interfaceIndex) continue;
       this.#attachments.delete(port);
+      port.device.kernel?.setFilter(undefined);
       if (link !== undefined) this.addon.closeInBackground(link);
     }
   }

@@ -167,12 +167,16 @@ export const StepCode = {
   adjustReceivedSum: 7,
 } as const;
 
+export const ProgramType = { socketFilter: 1, trafficControl: 3 } as const;
+
 /** The fields of struct __sk_buff. The kernel keeps a frame's outer tag there, out of its bytes. */
 export const Skb = {
   length: 0,
   hasTag: 20,
   tci: 24,
   tpid: 28,
+  /** Where it entered the namespace, even after tc has redirected it. */
+  arrivalIndex: 36,
   interfaceIndex: 40,
   gsoSize: 176,
 } as const;

@@ -60,24 +60,25 @@ static inline bool contains(Bytes bytes, size_t offset, size_t length) {
   X(map_ring, "mapRing")                      \
   X(unmap_ring, "unmapRing")                  \
   X(bind_packet_socket, "bindPacketSocket")   \
+  X(see_outgoing, "seeOutgoing")              \
+  X(attach_classic, "attachClassicFilter")    \
   X(take_ring_drops, "takeRingDrops")         \
   X(take_error, "takeError")                  \
   X(close_in_background, "closeInBackground") \
   X(read_into, "read")                        \
   X(send_frames, "sendFrames")                \
   X(send_through_ring, "sendThroughRing")     \
-  X(open_link_events, "openLinkEvents")       \
-  X(filter_link_events, "filterLinkEvents")   \
+  X(open_netlink, "openNetlink")              \
   X(link_speed, "linkSpeed")                  \
   X(chains_frames, "chainsFrames")            \
   X(has_ipv4_address, "hasIpv4Address")       \
-  X(open_netfilter, "openNetfilter")          \
   X(create_map, "createMap")                  \
   X(set_element, "setElement")                \
   X(load_program, "loadProgram")              \
   X(attach_filter, "attachFilter")            \
   X(detach_filter, "detachFilter")            \
   X(attach_ingress, "attachIngress")          \
+  X(count_programs, "countOtherPrograms")     \
   X(open_tap, "openTap")                      \
   X(swap_tap_offloads, "swapTapOffloads")     \
   X(swap_tap_header, "swapTapHeaderBytes")    \

@@ -23,6 +23,10 @@ export interface Addon {
   unmapRing(memory: ArrayBuffer): number;
   /** A socket that `receives` also makes the interface promiscuous. */
   bindPacketSocket(fd: number, index: number, receives: boolean): number;
+  /** Whether it also receives what its interface sends. At first it does not. */
+  seeOutgoing(fd: number, sees: boolean): number;
+  /** `fd` is any socket, or a TAP. */
+  attachClassicFilter(fd: number, code: Uint8Array): number;
   /** Frames that found the ring full since the last call. */
   takeRingDrops(fd: number): number;
   /** Clears a socket's pending error. */
@@ -57,17 +61,13 @@ export interface Addon {
     borrowed: Uint8Array,
   ): number;
 
-  /** A netlink socket that receives events about interfaces and their qdiscs. */
-  openLinkEvents(): number;
-  /** Narrows it to one interface; 0 widens it again. */
-  filterLinkEvents(fd: number, index: number): number;
+  /** `groups` has a bit for each kind of event that it receives. */
+  openNetlink(protocol: number, groups: number): number;
   /** Mbit/s, or 0 when unknown. Any socket will do. */
   linkSpeed(fd: number, name: string): number;
   /** 1 if the interface has ethtool's rx-gro-list on, and 0 if not. Any socket will do. */
   chainsFrames(fd: number, name: string): number;
   hasIpv4Address(name: string): boolean;
-  /** A netlink socket for nftables. */
-  openNetfilter(): number;
 
   /** A BPF map. `mapRing` maps one that allows it. */
   createMap(
@@ -85,6 +85,8 @@ export interface Addon {
   detachFilter(socket: number): number;
   /** A TCX link, which lasts until it is closed. Off the main thread, as `createRing` is. */
   attachIngress(program: number, index: number): Promise<number>;
+  /** TCX programs on an ingress that are not Banyan's. Without CAP_SYS_ADMIN, one is taken to be. */
+  countOtherPrograms(index: number): Promise<number>;
 
   /** Creates the TAP or attaches to it, and brings it up where that is allowed. */
   openTap(name: string): number;

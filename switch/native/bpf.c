@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 /* From Linux 6.6, which is newer than many systems' headers. */
-enum { TCX_INGRESS = 46, ATTACH_FIRST = 1 << 3 };
+enum { TCX_INGRESS = 46, ATTACH_FIRST = 1 << 3, MAX_TCX_PROGRAMS = 64 };
 
 /* An initialiser need not clear all of a union, and the kernel rejects stray bytes. */
 #define CLEARED(name) \
@@ -32,14 +32,18 @@ napi_value create_map(napi_env env, napi_callback_info info) {
   return outcome(env, bpf(BPF_MAP_CREATE, &map));
 }
 
+static long describe(int fd, void *description, size_t bytes) {
+  CLEARED(query);
+  query.info.bpf_fd = fd;
+  query.info.info_len = bytes;
+  query.info.info = (uintptr_t)description;
+  return bpf(BPF_OBJ_GET_INFO_BY_FD, &query);
+}
+
 /* The kernel reads as many bytes as the map's own sizes say, so the buffers must be that long. */
 static bool fits_map(int fd, Bytes key, Bytes value) {
   struct bpf_map_info map = {0};
-  CLEARED(query);
-  query.info.bpf_fd = fd;
-  query.info.info_len = sizeof map;
-  query.info.info = (uintptr_t)&map;
-  return bpf(BPF_OBJ_GET_INFO_BY_FD, &query) == 0 &&
+  return describe(fd, &map, sizeof map) == 0 &&
          (map.type == BPF_MAP_TYPE_HASH || map.type == BPF_MAP_TYPE_PROG_ARRAY) &&
          map.key_size == key.length && (value.length == 0 || map.value_size == value.length);
 }
@@ -104,4 +108,40 @@ napi_value attach_ingress(napi_env env, napi_callback_info info) {
   link.link_create.flags = ATTACH_FIRST;
   if (call.rejected) return NULL;
   return run_in_background(&call, create_link, &link, sizeof link);
+}
+
+/* 1 if the program is a Banyan's, and 0 if not. Asking needs CAP_SYS_ADMIN. */
+static int is_banyans(uint32_t id) {
+  CLEARED(find);
+  find.prog_id = id;
+  int fd = bpf(BPF_PROG_GET_FD_BY_ID, &find);
+  if (fd < 0) return -1;
+  struct bpf_prog_info program = {0};
+  describe(fd, &program, sizeof program);
+  close(fd);
+  return strcmp(program.name, "banyan") == 0;
+}
+
+static long count_others(void *index) {
+  uint32_t ids[MAX_TCX_PROGRAMS];
+  CLEARED(query);
+  query.query.target_fd = *(int *)index;
+  query.query.attach_type = TCX_INGRESS;
+  query.query.prog_ids = (uintptr_t)ids;
+  query.query.prog_cnt = MAX_TCX_PROGRAMS;
+  if (bpf(BPF_PROG_QUERY, &query)) return -1;
+  long count = query.query.prog_cnt, others = 0;
+  for (long n = 0; n < count; n++) {
+    int is_ours = is_banyans(ids[n]);
+    if (is_ours < 0) return count - 1;
+    others += !is_ours;
+  }
+  return others;
+}
+
+napi_value count_programs(napi_env env, napi_callback_info info) {
+  Call call = begin_call(env, info);
+  int index = take_integer(&call);
+  if (call.rejected) return NULL;
+  return run_in_background(&call, count_others, &index, sizeof index);
 }

@@ -1,10 +1,8 @@
 /* The state and settings of interfaces: netlink(7) and ethtool. */
 #include "addon.h"
 
-#include <arpa/inet.h>
 #include <linux/ethtool.h>
-#include <linux/filter.h>
-#include <linux/rtnetlink.h>
+#include <linux/netlink.h>
 #include <linux/sockios.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,39 +10,15 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-napi_value open_link_events(napi_env env, napi_callback_info info) {
-  (void)info;
-  int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, NETLINK_ROUTE);
+napi_value open_netlink(napi_env env, napi_callback_info info) {
+  Call call = begin_call(env, info);
+  int protocol = take_integer(&call);
+  struct sockaddr_nl address = {.nl_family = AF_NETLINK, .nl_groups = take_integer(&call)};
+  if (call.rejected) return NULL;
+  int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, protocol);
   if (fd < 0) return outcome(env, fd);
-  struct sockaddr_nl address = {.nl_family = AF_NETLINK, .nl_groups = RTMGRP_LINK | RTMGRP_TC};
   if (bind(fd, (struct sockaddr *)&address, sizeof address)) return abandon(env, fd);
   return outcome(env, fd);
-}
-
-napi_value open_netfilter(napi_env env, napi_callback_info info) {
-  (void)info;
-  int type = SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC;
-  return outcome(env, socket(AF_NETLINK, type, NETLINK_NETFILTER));
-}
-
-napi_value filter_link_events(napi_env env, napi_callback_info info) {
-  Call call = begin_call(env, info);
-  int fd = take_integer(&call);
-  int index = take_integer(&call);
-  if (call.rejected) return NULL;
-
-  /* BPF loads big-endian, and netlink uses the machine's own order. The index lies at the same
-     offset in struct tcmsg. */
-  struct sock_filter steps[] = {
-      BPF_STMT(BPF_LD | BPF_H | BPF_ABS, offsetof(struct nlmsghdr, nlmsg_type)),
-      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htons(NLMSG_ERROR), 2, 0),
-      BPF_STMT(BPF_LD | BPF_W | BPF_ABS, NLMSG_HDRLEN + offsetof(struct ifinfomsg, ifi_index)),
-      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htonl(index), 0, index != 0),
-      BPF_STMT(BPF_RET | BPF_K, UINT32_MAX),
-      BPF_STMT(BPF_RET | BPF_K, 0),
-  };
-  struct sock_fprog program = {sizeof steps / sizeof *steps, steps};
-  return outcome(env, setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof program));
 }
 
 static int ask_ethtool(int fd, struct ifreq request, void *question) {

@@ -2,9 +2,12 @@
 #include "addon.h"
 
 #include <arpa/inet.h>
+#include <linux/filter.h>
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
+#include <linux/if_tun.h>
 #include <pthread.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -55,6 +58,25 @@ napi_value bind_packet_socket(napi_env env, napi_callback_info info) {
   /* The kernel ends a membership with its socket, so even kill -9 restores the interface. */
   struct packet_mreq all = {.mr_ifindex = index, .mr_type = PACKET_MR_PROMISC};
   return outcome(env, setsockopt(fd, SOL_PACKET, PACKET_ADD_MEMBERSHIP, &all, sizeof all));
+}
+
+napi_value see_outgoing(napi_env env, napi_callback_info info) {
+  Call call = begin_call(env, info);
+  int fd = take_integer(&call);
+  bool sees = take_boolean(&call);
+  if (call.rejected) return NULL;
+  return outcome(env, set_option(fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, !sees));
+}
+
+napi_value attach_classic(napi_env env, napi_callback_info info) {
+  Call call = begin_call(env, info);
+  int fd = take_integer(&call);
+  Bytes code = take_array(&call, napi_uint8_array);
+  if (call.rejected) return NULL;
+  struct sock_fprog program = {code.length / sizeof *program.filter, (void *)code.data};
+  int result = setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof program);
+  if (result < 0 && errno == ENOTSOCK) result = ioctl(fd, TUNATTACHFILTER, &program);
+  return outcome(env, result);
 }
 
 napi_value take_ring_drops(napi_env env, napi_callback_info info) {

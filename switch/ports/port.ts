@@ -49,7 +49,8 @@ export interface KernelSends extends SentCounts {
   /** How many of the packets had a VLAN tag. */
   tagged: number;
   failed: number;
-  /** Frames that arrived on the port, and that the kernel dropped in place of a full ring. */
+  /** Frames that arrived on the port: those that it forwarded, and those dropped at a gate. */
+  received: number;
   discarded: number;
   /** Some were redirected, and may have failed unseen. */
   redirected: boolean;
@@ -66,12 +67,15 @@ export interface InputRing {
 
 /** What the fast path needs of a port whose frames come through a packet socket. */
 export interface KernelAccess {
-  readonly socket: number;
   readonly ring: InputRing;
+  /** Puts an eBPF program on its socket, until its interface changes. Returns minus an errno, or 0. */
+  setFilter(program: number | undefined): number;
   hasQdisc(): boolean;
   isVeth(): boolean;
-  /** A veth without any qdisc: no `tc` filter waits for its frames, and its counters show losses. */
+  /** A veth without any qdisc, so that its counters show losses, and whose frames nothing else awaits. */
   isBareVeth(): boolean;
+  /** Interfaces are stacked on it, and the port leaves out what is addressed to them. */
+  hasUppers(): boolean;
   /** Why only this process may handle the port's frames, if that is so: "has …". */
   obstacle(direction: "in" | "out"): string | undefined;
   /** Asks for the link's status now. */
@@ -87,6 +91,8 @@ export interface Port {
   readonly interfaceIndex?: number;
   /** Only where the kernel can forward in the port's place. */
   readonly kernel?: KernelAccess;
+  /** The longest that a shaper keeps its link silent for the sake of one frame, in milliseconds. */
+  readonly pause?: number;
   /** Only where the input has an end: resolves when the last of it has been forwarded. */
   readonly exhausted?: Promise<void>;
   /** What put the port down for good, such as a full disk under its output file. */

@@ -14,6 +14,7 @@ export const SEND = ["python3", "-S", join(import.meta.dirname, "send.py")];
 export const DATAGRAM = frame(ethernet(), ipv4({ dst: "10.9.9.9" }), udp(), filler(58));
 
 interface Options {
+  mode?: "on" | "off";
   flags?: string[];
   /** A command to run the switch under. */
   prefix?: string[];
@@ -21,7 +22,10 @@ interface Options {
 }
 
 /** Hosts h1 to h3 on ports 1 to 3, and a cable from port 4 to port 5. */
-export async function start(flows: string[], { flags = [], prefix = [], prepare }: Options = {}) {
+export async function start(
+  flows: string[],
+  { mode = "on", flags = [], prefix = [], prepare }: Options = {},
+) {
   const network = await networkForTest();
   const hosts = await addNumberedHosts(network, 3, { ipv6: true });
   await network.addCables([{ ends: ["p4", "p5"], mtu: 1520 }]);
@@ -30,7 +34,7 @@ export async function start(flows: string[], { flags = [], prefix = [], prepare 
   const socket = network.path("socket");
   const process = network.core.spawn([
     ...prefix,
-    ...[...BANYAN, "switch", "--fast-path", "on", "--flows", network.path("flows"), ...flags],
+    ...[...BANYAN, "switch", "--fast-path", mode, "--flows", network.path("flows"), ...flags],
     ...["--listen", `punix:${socket}`, ...[1, 2, 3, 4, 5].flatMap((n) => ["--port", `${n}=p${n}`])],
   ]);
   await process.until("to listen", () => existsSync(socket));

@@ -17,15 +17,7 @@ const sentBy = async (ctl, port: string) =>
     .slice(1)
     .map(Number);
 
-/** A filter whose count of drops shows how many frames `tc` has seen. */
-async function dropOnIngress({ core }) {
-  await core.run("tc qdisc add dev p1 clsact");
-  await core.run([..."tc filter add dev p1 ingress bpf da bytecode".split(" "), "1,6 0 0 2"]);
-}
-const droppedOnIngress = async ({ core }) =>
-  Number(/clsact[^]*dropped (\d+)/.exec(await core.run("tc -s qdisc show dev p1"))[1]);
-
-describeWith([...FAST_PATH, "iputils-ping", "python3", "nftables"], "the fast path", () => {
+describeWith([...FAST_PATH, "iputils-ping", "python3"], "the fast path", () => {
   test("carries offloaded TCP and UDP through tags and address and port rewrites", async () => {
     const tags = "push_vlan:0x8100,mod_vlan_vid:7,push_vlan:0x8100,mod_vlan_vid:8";
     const { hosts, cache } = await start([
@@ -130,12 +122,11 @@ describeWith([...FAST_PATH, "iputils-ping", "python3", "nftables"], "the fast pa
     await waitFor("them to be counted", async () => /\b10 +bfd/.test(await ctl("drops")));
   });
 
-  test("counts what a full qdisc drops, and shows its frames to tc and to captures", async () => {
+  test("counts what a full qdisc drops, and shows its frames to captures", async () => {
     const { network, socket, ctl, cachedStream, arrivals, counted } = await start([
       "udp,actions=push_vlan:0x8100,output:2",
     ]);
     await network.core.run("tc qdisc add dev p2 root tbf rate 100kbit burst 2000 limit 2000");
-    await dropOnIngress(network);
     const sender = await cachedStream();
     const capture = [
       "ctl",
@@ -158,26 +149,21 @@ describeWith([...FAST_PATH, "iputils-ping", "python3", "nftables"], "the fast pa
         bytes >= 104 * packets
       );
     });
-    expect(await droppedOnIngress(network)).toBeGreaterThanOrEqual(total);
   });
 
   describe("a flow fast enough to be redirected", () => {
     const RATE = 10_000;
-    /** Frames that reach a port's nftables hook, as a redirected one does not. */
-    async function countAtHook({ core }) {
-      const chain = "chain c { type filter hook ingress device p1 priority 0; counter; }";
-      await core.run(["nft", `table netdev seen { ${chain}; }`]);
-      return async () =>
-        Number(/packets (\d+)/.exec(await core.run("nft list table netdev seen"))[1]);
+    /** Frames that reach IP on port 1, as a redirected one does not. They are for another host. */
+    async function reachingIp({ core }) {
+      return JSON.parse(await core.run("ip -j -s -s link show p1"))[0].stats64.rx.otherhost;
     }
 
     test("is edited for each output, and counted exactly", async () => {
       const { network, ctl, cachedStream, arrivals, counted } = await start([
         "udp,actions=output:3,push_vlan:0x8100,output:2",
       ]);
-      const atHook = await countAtHook(network);
       const sender = await cachedStream(RATE);
-      await waitFor("redirects", async () => arrivals(2) > (await atHook()) + 5000);
+      await waitFor("redirects", async () => arrivals(2) > (await reachingIp(network)) + 5000);
       await sender.kill();
       const expected = async () => {
         const total = await counted("udp");
@@ -192,12 +178,11 @@ describeWith([...FAST_PATH, "iputils-ping", "python3", "nftables"], "the fast pa
       const { network, hosts, ctl, cachedStream, arrivals, counted } = await start([
         "udp,actions=2",
       ]);
-      const atHook = await countAtHook(network);
       const sender = await cachedStream(RATE);
       for (let round = 1; round <= 5; round++) {
         await waitFor(
           "redirects",
-          async () => (await counted("udp")) > (await atHook()) + 1000 * round,
+          async () => (await counted("udp")) > (await reachingIp(network)) + 1000 * round,
         );
         // A veth drops what is too long for its peer, and keeps its carrier.
         for (const mtu of [68, 1500]) await hosts[1].run(`ip link set eth0 mtu ${mtu}`);
@@ -207,24 +192,6 @@ describeWith([...FAST_PATH, "iputils-ping", "python3", "nftables"], "the fast pa
         const [packets, , drops] = await sentBy(ctl, "2");
         return drops > 0 && packets === arrivals(2) && packets + drops === (await counted("udp"));
       });
-    });
-
-    test("shows every frame to an ingress qdisc that is added", async () => {
-      const { network, cache, cachedStream, sending } = await start(["udp,actions=2"]);
-      await (await cachedStream(RATE)).kill();
-      await dropOnIngress(network);
-      const { hits } = await cache();
-      await sending(10_000, RATE).exited;
-      expect(await droppedOnIngress(network)).toBeGreaterThanOrEqual(10_000);
-      expect((await cache()).hits).toBeGreaterThan(hits + 100);
-    });
-
-    test("shows every frame to an ingress qdisc that was there first", async () => {
-      const { network, cachedStream, arrivals } = await start(["udp,actions=2"], { prepare: dropOnIngress });
-      const sender = await cachedStream(RATE);
-      await waitFor("a long run", () => arrivals(2) > 10_000);
-      await sender.kill();
-      expect(await droppedOnIngress(network)).toBeGreaterThanOrEqual(arrivals(2));
     });
   });
 
@@ -253,7 +220,7 @@ describeWith([...FAST_PATH, "iputils-ping", "python3", "nftables"], "the fast pa
         "tcp,actions=meter:1,2",
         "icmp,actions=controller",
       ].concat("udp,nw_dst=10.9.0.0/16,actions=mod_dl_dst:02:00:00:00:00:07,output:2"),
-{ flags: ["--metrics", "127.0.0.1:9000"] },
+      { flags: ["--metrics", "127.0.0.1:9000"] },
     );
     await cachedStream();
     expect(await ctl("dump-cache")).toMatch(

@@ -21,7 +21,7 @@ execSync("ip link add near index 7 up type veth peer far index 8 && ip link set 
 const [socket, sender] = [addon.openPacketSocket(RING, 0), addon.openPacketSocket(RING, 0)];
 assert.equal(await addon.createRing(socket, true, RING, 2048), 0);
 const memory = addon.mapRing(socket, RING, 4096);
-const watcher = addon.watch(addon.openLinkEvents(), () => undefined);
+const watcher = addon.watch(addon.openNetlink(0, 1), () => undefined);
 
 const rightArguments = {
   watch: [socket, () => undefined],
@@ -32,24 +32,25 @@ const rightArguments = {
   mapRing: [socket, RING, 0],
   unmapRing: [memory],
   bindPacketSocket: [socket, 7, true],
+  seeOutgoing: [socket, true],
+  attachClassicFilter: [socket, bytes()],
   takeRingDrops: [socket],
   takeError: [socket],
   closeInBackground: [socket],
   read: [zero, bytes(), 0, 1],
   sendFrames: [zero, false, new Uint32Array(4), 1, bytes(), bytes()],
   sendThroughRing: [zero, bytes(), 0, new Uint32Array(4), 1, bytes(), bytes()],
-  openLinkEvents: [],
-  filterLinkEvents: [socket, 7],
+  openNetlink: [0, 1],
   linkSpeed: [socket, "near"],
   chainsFrames: [socket, "near"],
   hasIpv4Address: ["near"],
-  openNetfilter: [],
   createMap: [1, 4, 4, 1, 0],
   setElement: [socket, bytes(), new Uint32Array(1)],
   loadProgram: [1, bytes(), bytes()],
   attachFilter: [socket, socket],
   detachFilter: [socket],
   attachIngress: [socket, 7],
+  countOtherPrograms: [7],
   openTap: ["tap0"],
   swapTapOffloads: [socket, 0],
   swapTapHeaderBytes: [socket, 10],

@@ -14,10 +14,11 @@ import type {
 } from "../port.js";
 import { Departures } from "./departures.js";
 import { IngressBlock } from "./ingress-block.js";
+import { Intake } from "./intake.js";
+import { InterfaceSetup } from "./interface-setup.js";
 import { KernelPort } from "./kernel-port.js";
 import type { Link } from "./link-messages.js";
 import { LinkMonitor } from "./link-monitor.js";
-import { Poller } from "./poller.js";
 import { ReceiveRing, RING_BYTES, RING_RESERVE } from "./receive-ring.js";
 import { isTunnel, TooBigReplies } from "./too-big-replies.js";
 import { TRANSMIT_RING_BYTES, TransmitRing } from "./transmit-ring.js";
@@ -58,12 +59,10 @@ export async function openInterfacePort(name: string, options: PortOptions): Pro
     const outward = check(addon.mapRing(sender, TRANSMIT_RING_BYTES, 0), name);
     const ring = new ReceiveRing(addon, receiver, inward);
     const transmitRing = new TransmitRing(addon, sender, outward);
-    return new InterfacePort(name, addon, monitor, options, {
-      receiver,
-      sender,
-      ring,
-      transmitRing,
-    });
+    const sockets = { receiver, sender, ring, transmitRing };
+    const port = new InterfacePort(name, addon, monitor, options, sockets);
+    await port.ready;
+    return port;
   } catch (error) {
     monitor.close();
     for (const fd of opened) addon.closeInBackground(fd);
@@ -73,17 +72,18 @@ export async function openInterfacePort(name: string, options: PortOptions): Pro
 
 class InterfacePort extends KernelPort {
   readonly kernel: KernelAccess;
+  /** The interface's hooks apply from then on. */
+  readonly ready: Promise<void>;
   readonly #sockets: Sockets;
-  readonly #ring: ReceiveRing;
+  readonly #intake: Intake;
+  readonly #setup: InterfaceSetup;
   readonly #block = new IngressBlock(this.options.log);
   readonly #departures = new Departures(this.queue.accepted);
   readonly #replies = new TooBigReplies(this.options.clock, () => this.host?.service());
-  #poller: Poller | undefined;
   #boundIndex = 0;
   #receiveLosses = 0;
   #discarded = 0;
   #isBareVeth = false;
-  #chainsFrames = false;
   #closed = false;
 
   constructor(
@@ -95,13 +95,18 @@ class InterfacePort extends KernelPort {
   ) {
     super(name, addon, monitor, options, { fd: sockets.receiver, ring: sockets.transmitRing });
     this.#sockets = sockets;
-    this.#ring = sockets.ring;
+    this.#intake = new Intake(addon, sockets.receiver, sockets.ring, options);
+    this.#setup = new InterfaceSetup(addon, monitor, this.#intake, options);
+    // This empties the fast path's cache.
+    this.#setup.onChange = () => this.host?.statusChanged();
+    const hasUppers = (): boolean => this.#intake.uppers.length > 0;
     this.kernel = {
-      socket: sockets.receiver,
+      setFilter: (program) => (this.#closed ? 0 : this.#intake.setProgram(program)),
       ring: sockets.ring,
       hasQdisc: () => monitor.link?.qdisc !== "noqueue",
       isVeth: () => monitor.link?.kind === "veth",
-      isBareVeth: () => this.#isBareVeth,
+      isBareVeth: () => this.#isBareVeth && !this.#setup.surveyed.isShared && !hasUppers(),
+      hasUppers,
       obstacle: (direction) => this.#obstacle(direction),
       checkCarrier: () => monitor.query(),
       count: (sends) => {
@@ -110,33 +115,35 @@ class InterfacePort extends KernelPort {
         this.queue.lost += sends.failed;
         this.#discarded += sends.discarded;
         this.#departures.noteFastPath(sends);
+        this.#setup.noteFrames(sends.received);
       },
     };
-    monitor.onReconfigure = () => this.#survey();
     this.linkChanged();
-    this.#survey();
+    this.ready = this.#setup.refresh();
   }
 
   get interfaceIndex(): number | undefined {
     return this.#boundIndex || undefined;
   }
 
+  get pause(): number {
+    return this.#setup.surveyed.pause;
+  }
+
   start(host: PortHost): void {
-    const { receiver } = this.#sockets;
     this.host = host;
     this.#blockIngress();
-    // The error only says that the interface went down, which the monitor knows.
-    const recover = (): boolean => this.addon.takeError(receiver) === 0;
-    const isBacklogged = (): boolean => this.#ring.isBacklogged();
-    this.#poller = new Poller(this.addon, receiver, host, this.options, recover, isBacklogged);
+    this.#intake.start(host);
   }
 
   receive(sink: FrameSink, budget: number): number {
     const replies = this.#replies.receive(sink, budget);
-    const { hasHadBigTcp } = this.#ring;
-    const frames = this.#ring.receive(sink, budget - replies, this.tooLong);
+    const { ring } = this.#sockets;
+    const { hasHadBigTcp } = ring;
+    const frames = this.#intake.receive(sink, budget - replies, this.tooLong);
+    this.#setup.noteFrames(frames);
     // This empties the fast path's cache.
-    if (this.#ring.hasHadBigTcp !== hasHadBigTcp) this.host?.statusChanged();
+    if (ring.hasHadBigTcp !== hasHadBigTcp) this.host?.statusChanged();
     return replies + frames;
   }
 
@@ -149,11 +156,11 @@ class InterfacePort extends KernelPort {
   }
 
   release(): void {
-    this.#ring.release();
+    this.#intake.release();
   }
 
   losses(): PortLosses {
-    if (!this.#closed) this.#receiveLosses = this.#ring.losses();
+    if (!this.#closed) this.#receiveLosses = this.#intake.losses();
     this.#readDepartures();
     const tooLong = this.tooLong.count;
     const sent = this.queue.lost + this.#departures.lost;
@@ -170,11 +177,9 @@ class InterfacePort extends KernelPort {
     this.#closed = true;
     this.shutDown();
     this.#block.follow(undefined);
-    this.#poller?.stop();
-    this.addon.detachFilter(this.#sockets.receiver);
-    this.#ring.close();
+    this.#setup.close();
+    this.#intake.close();
     this.#sockets.transmitRing.close();
-    this.addon.closeInBackground(this.#sockets.receiver);
     this.addon.closeInBackground(this.#sockets.sender);
   }
 
@@ -195,19 +200,10 @@ class InterfacePort extends KernelPort {
     this.host?.statusChanged();
   }
 
-  #survey(): void {
-    const chainsFrames = this.monitor.chainsFrames();
-    if (chainsFrames === this.#chainsFrames) return;
-    this.#chainsFrames = chainsFrames;
-    // This empties the fast path's cache.
-    this.host?.statusChanged();
-  }
-
   #obstacle(direction: "in" | "out"): string | undefined {
-    if (direction === "out") return undefined;
-    if (this.#chainsFrames) return "has rx-gro-list on";
     // Only this process can forward BIG TCP, and the kernel would overtake it with shorter frames.
-    return this.#ring.hasHadBigTcp ? "has received BIG TCP" : undefined;
+    if (direction === "in" && this.#sockets.ring.hasHadBigTcp) return "has received BIG TCP";
+    return this.#setup.obstacle(direction);
   }
 
   #readDepartures(): void {
@@ -231,7 +227,7 @@ class InterfacePort extends KernelPort {
     const { index } = link;
     this.#departures.startOn(link);
     // The fast path's filter must not run without its program on the interface.
-    this.addon.detachFilter(this.#sockets.receiver);
+    this.#intake.setProgram(undefined);
     const failure =
       this.addon.bindPacketSocket(this.#sockets.sender, index, false) ||
       this.addon.bindPacketSocket(this.#sockets.receiver, index, true);

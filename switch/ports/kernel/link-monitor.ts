@@ -8,10 +8,13 @@ import {
   decodeLinkEvent,
   encodeIngressQdiscRequest,
   encodeLinkRequest,
+  isNewIngressFilter,
   type Link,
+  LINK_EVENTS,
   type LinkEvent,
+  linkEventFilter,
 } from "./link-messages.js";
-import { isEvent } from "./netlink.js";
+import { isEvent, Protocol } from "./netlink.js";
 
 /** Sending on a shaped link fails often, and each query takes a lock in the kernel. */
 const MIN_MS_BETWEEN_QUERIES = 1;
@@ -26,7 +29,7 @@ export class LinkMonitor {
   link: Link | undefined;
   onChange: () => void = () => undefined;
   /** Settings that `link` does not hold may have changed. */
-  onReconfigure: () => void = () => undefined;
+  onReconfigure: (hasNewIngressFilter: boolean) => void = () => undefined;
   readonly #addon: Addon;
   readonly #name: string;
   readonly #clock: Clock;
@@ -39,7 +42,7 @@ export class LinkMonitor {
     this.#addon = addon;
     this.#name = name;
     this.#clock = clock;
-    this.#fd = check(addon.openLinkEvents(), name);
+    this.#fd = check(addon.openNetlink(Protocol.route, LINK_EVENTS), name);
     this.#watcher = addon.watch(this.#fd, (failed) => {
       if (failed) addon.setWatching(this.#watcher, true);
       this.#drain();
@@ -84,12 +87,14 @@ export class LinkMonitor {
 
   #drain(): void {
     const before = this.link;
-    let [overflowed, hasNews] = [false, false];
+    let [overflowed, hasNews, hasNewFilter] = [false, false, false];
     while (!this.#closed) {
       const length = this.#addon.read(this.#fd, buffer, 0, buffer.length);
       if (length >= 0) {
         const event = decodeLinkEvent(buffer.subarray(0, length));
-        hasNews ||= isEvent(buffer);
+        const isOfPeer = event?.link?.kind === "veth" && event.index !== this.link?.index;
+        hasNews ||= isEvent(buffer) && !isOfPeer;
+        hasNewFilter ||= this.link?.hasIngressQdisc === true && isNewIngressFilter(buffer);
         if (event && !event.isQdisc) this.#apply(event);
         else if (event && event.index === this.link?.index) this.#ask();
       } else if (length === -constants.errno.ENOBUFS) {
@@ -101,7 +106,8 @@ export class LinkMonitor {
     if (overflowed) this.query();
     // A link that has just failed is left alone, since more questions would delay its failover.
     if (this.#closed || (before?.up && this.link?.up === false)) return;
-    if (hasNews || overflowed || this.link?.index !== before?.index) this.onReconfigure();
+    const isNew = this.link?.index !== before?.index;
+    if (isNew || (this.link && (hasNews || overflowed))) this.onReconfigure(hasNewFilter);
   }
 
   /** Whether a message describes an interface in full, under the name that we wait for. */
@@ -114,7 +120,8 @@ export class LinkMonitor {
     if (before ? index !== before.index : !this.#isAwaited(attributes)) return;
     const link = attributes && { ...(before ?? blankLink(index)), ...attributes };
     this.link = link;
-    if (!before || !link) this.#addon.filterLinkEvents(this.#fd, link?.index ?? 0);
+    if (!link) this.#addon.detachFilter(this.#fd);
+    else if (!before) this.#addon.attachClassicFilter(this.#fd, linkEventFilter(index));
     if (!before) writeSync(this.#fd, encodeIngressQdiscRequest(index));
     // The filter may have hidden a new interface with the name. And a query makes the kernel
     // finish starting a link at once.
