@@ -1,5 +1,6 @@
 /** The flows that depend on ports alone: the ways in, the traps for probes, and the ways to us. */
 import { merged } from "../../src/collections/merged.js";
+import { LAST_VLAN } from "../../src/files/vlans.js";
 import { output, setField } from "../../src/openflow/builders.js";
 import { FlowFlag, PortNumber, VLAN_PRESENT } from "../../src/openflow/constants.js";
 import type { Match } from "../../src/openflow/fields.js";
@@ -16,7 +17,7 @@ import { allOf, ANY_OWN_TAG, BASE_COOKIE, Meta, type Audience, type PuntReason }
 import { ADMISSION, linkPortsIn } from "./link-flows.js";
 import { PacketInMeters } from "./meters.js";
 import { flow, Priority, Table } from "./tables.js";
-import { pushTag, tagMatch, vlanMatches } from "./vlan-tags.js";
+import { ANY_VLAN, pushTag, tagMatch, vlanMatches } from "./vlan-tags.js";
 
 export const TO_CONTROLLER = [output(PortNumber.controller)];
 
@@ -123,7 +124,15 @@ function admissionFlows({ dpid, portNo: inPort, vlans }: Port): FlowRule[] {
   };
   if (!vlans) return [admit({})];
   const { native, tagged } = vlans;
-  const flows = vlanMatches(tagged.ranges).map((match) => admit(match));
+  // A port with every VLAN takes any tag, and drops the few that are not its own.
+  const isTrunk = tagged.size + (native ? 1 : 0) === LAST_VLAN;
+  const foreign = native === UNTAGGED ? [LAST_VLAN + 1] : [LAST_VLAN + 1, native ?? 0];
+  const flows = isTrunk
+    ? [
+        merged(admit(tagMatch(ANY_VLAN)), { priority: Priority.override - 1 }),
+        ...foreign.map((vid) => merged(admit(tagMatch(vid)), { instructions: {} })),
+      ]
+    : vlanMatches(tagged.ranges).map((match) => admit(match));
   if (native === undefined) return flows;
   if (native === UNTAGGED) return [...flows, admit(tagMatch(undefined)), admit(tagMatch(0))];
   const renumber = setField("vlanVid", VLAN_PRESENT | native);

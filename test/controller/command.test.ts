@@ -27,7 +27,7 @@ describe("the config file", () => {
     const network = await Simulator.start("ring:3", {
       settings: { ...settings, topology: undefined },
     });
-    expect(network.switch("s2").dump().join("\n")).toMatch(/tcp,tp_dst=23 actions=drop/);
+    expect(network.switch("s2").dump().join("\n")).toMatch(/tcp,\S*tp_dst=23 actions=drop/);
     network.unicast("h1", "h2");
     expect(network.cablesUsed()).toEqual(["s1-s3", "s2-s3"]);
   });

@@ -136,7 +136,18 @@ describe('tagged VLANs "all"', () => {
   });
 });
 
-test("a port with every VLAN costs its switch no more messages than a few access ports", async () => {
+test("a list of every VLAN admits no untagged frame, priority tag or reserved id", async () => {
+  const taggedVlans = Array.from({ length: 4_094 }, (_, n) => n + 1);
+  const network = await campus({
+    a: { switch: 1, taggedVlans },
+    b: { switch: 2, taggedVlans: "all" },
+  });
+  for (const tags of [[], [0], [4095]])
+    expect([reach(network, "a", ...tags), network.packetIns()]).toEqual([[], []]);
+  for (const vid of [1, 4094, 0xec00]) expect(reach(network, "a", vid)).toEqual(["b"]);
+});
+
+test("a port with every VLAN costs its switch few more messages than an access port", async () => {
   const messagesFor = async (vlans) => {
     const ports = Array.from({ length: 50 }, (_, n) => ({ dpid: 1n, portNo: 100 + n, ...vlans }));
     const network = await campus({}, { settings: { ports } });
@@ -146,7 +157,7 @@ test("a port with every VLAN costs its switch no more messages than a few access
   };
   const taggedVlans = Array.from({ length: 4_094 }, (_, n) => n + 1);
   expect(await messagesFor({ taggedVlans })).toBeLessThan(
-    4 * (await messagesFor({ nativeVlan: 1 })),
+    1.5 * (await messagesFor({ nativeVlan: 1 })),
   );
 });
 
