@@ -170,7 +170,8 @@ describe("the multicast VLAN", () => {
     const network = await start();
     const viewers = Object.keys(HOSTS);
     for (const name of viewers) network.join(name, GROUP);
-    expect(network.cast("head", GROUP)).toEqual(viewers);
+    // The first datagram is delivered by the controller, and the second by the tree.
+    for (let n = 0; n < 2; n++) expect(network.cast("head", GROUP)).toEqual(viewers);
     expect(network.cablesUsed()).toEqual(["s1-s2", "s1-s3"]);
     expect(network.broadcast("head")).toEqual([]);
     network.join("head", "239.2.2.2");
