@@ -18,7 +18,7 @@ export const MAX_LEARNED_MACS = 65_536;
 
 /** The reasons in the metric `refusals_total`, which are listed from the start. Apps may add more. */
 export const REFUSAL_REASONS = `
-  appFailed channelTaken dampedMove duplicateDpid failedGreeting historyDropped joinDenied loopedFrame lostStreamStart malformedMembership
+  appFailed borrowedAddress channelTaken dampedMove duplicateDpid failedGreeting historyDropped joinDenied loopedFrame lostStreamStart malformedMembership
   malformedMessage malformedPacketIn membershipStorm noDetourTag noMeter relayedProbe
   replyTooLong requestRejected routerDenied ruleMissing sendDenied snapshotNotSaved switchCongested
   switchDiffered tooManyConnections tooManyDecisions tooManyGroups tooManyHeldFrames tooManyHosts

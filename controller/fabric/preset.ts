@@ -53,9 +53,10 @@ export class Fabric {
     const layer = (name: string): LayerContext<AppEvents & AllRuntimeEvents> =>
       runtime.layerContext({ name, stateName: STATE_NAME, inspect: tableChecker(name) });
     const network = (this.network = new NetworkLayer(layer("network"), settings, expected));
-    this.pipeline = startPipeline(layer("pipeline"), settings, network);
+    const pipeline = (this.pipeline = startPipeline(layer("pipeline"), settings, network));
     const multicast = withDefaults(settings.multicast);
-    this.multicast = startMulticast(layer("multicast"), multicast, network, this.pipeline);
+    this.multicast = startMulticast(layer("multicast"), multicast, network, pipeline);
+    network.loops.joinsVlans = multicast.vlan !== undefined;
     const started = Object.entries(FABRIC_APPS).map(([name, app]) => {
       return [
         name,

@@ -200,7 +200,9 @@ export function* linkViews(fabric: Fabric): Iterable<LinkView> {
 export function* hostViews(fabric: Fabric): Iterable<HostView> {
   const { hosts } = fabric.network;
   for (const port of nodesOf(fabric).flatMap(portsOf)) {
-    for (const host of [...hosts.on(port)].sort((a, b) => a.mac - b.mac || a.vlan - b.vlan)) {
+    // A host that is also heard through an outside bridge is listed once.
+    const here = [...hosts.on(port)].filter((host) => hosts.get(host.mac, host.vlan) === host);
+    for (const host of here.sort((a, b) => a.mac - b.mac || a.vlan - b.vlan)) {
       yield {
         mac: formatMac(host.mac),
         name: hosts.nameOf(host),

@@ -6,12 +6,13 @@ import { inPrefix, type Ip } from "../../src/packet/ip.js";
 import type { FoundRules } from "../network/events.js";
 import type { PortAddress } from "../network/model.js";
 import type { NetworkLayer } from "../network/network.js";
-import type { Pipeline } from "../pipeline/pipeline.js";
+import type { Claims, Pipeline } from "../pipeline/pipeline.js";
 import type { LayerContext } from "../runtime/context.js";
 import { BlockedHosts } from "./blocked-hosts.js";
 import { floodedGroupFlows } from "./flooded-groups.js";
 import { Members } from "./members.js";
 import type { MulticastEvents } from "./model.js";
+import { RivalSenders } from "./rival-senders.js";
 import { RouterPorts } from "./router-ports.js";
 import { floodedGroups, scopeFlows } from "./scope.js";
 import { portPolicies, type MulticastSettings, type PortPolicy } from "./settings.js";
@@ -39,7 +40,7 @@ export function startMulticast(
   layer: LayerContext<MulticastEvents>,
   settings: MulticastSettings,
   { api: network, graph, control, failedLinks }: NetworkLayer,
-  pipeline: Pipeline,
+  pipeline: Pipeline & { claims: Claims },
 ): Multicast {
   const policyOf = portPolicies(settings);
   const context = { ...layer, network, graph, control, failedLinks, pipeline, policyOf };
@@ -51,12 +52,14 @@ export function startMulticast(
   const blocked = new BlockedHosts(context);
   const members = new Members(context, blocked);
   const routerPorts = new RouterPorts(context);
+  const trees = new Trees(context, settings, members, routerPorts);
+  new RivalSenders(context, trees, pipeline.claims);
   return {
     settings,
     members,
     routerPorts,
     blocked,
-    trees: new Trees(context, settings, members, routerPorts),
+    trees,
     policyOf,
     isFlooded: (group) => flooded.some((prefix) => inPrefix(group, prefix)),
     streamsIn,

@@ -41,7 +41,7 @@ export class Trees {
       changed: (tree, reason) => this.#shapes.touch(tree, "branch", reason),
     });
     this.#shapes = new TreeShapes(context, this.#trees);
-    on("hostRemoved", (host) => {
+    on("hostGone", (host) => {
       for (const tree of this.#byEntry.get(host.port)) {
         if (tree.sender === host) this.#end(tree, "its sender has gone");
       }
@@ -110,6 +110,11 @@ export class Trees {
     this.#byEntry.add(sender.port, tree);
     this.#shapes.touch(tree, "new", reason);
     return tree;
+  }
+
+  end(tree: Tree, reason: string): void {
+    const open = [...this.#byEntry.get(tree.sender.port)].find((it) => it === tree);
+    if (open) this.#end(open, reason);
   }
 
   #hasRoom(port: Port): boolean {

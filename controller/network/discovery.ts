@@ -6,18 +6,18 @@
  * full for probes, whose far port counts other frames.
  */
 import { output, packetOut } from "../../src/openflow/builders.js";
-import type { Message } from "../../src/openflow/messages.js";
 import { LLDP_MAC } from "../../src/packet/lldp.js";
 import { startJob, type Job } from "../../src/time/slices.js";
 import type { Switch } from "../core/switch.js";
 import type { NetworkContext } from "./events.js";
 import type { Graph } from "./graph.js";
 import type { Hosts } from "./hosts.js";
+import { LinkTrials, warnOfBridge } from "./link-trials.js";
 import type { Links } from "./links.js";
 import type { Liveness } from "./liveness.js";
 import { portLabel, type Node, type Port, type PortRole } from "./model.js";
 import type { Ports } from "./ports.js";
-import { echoMacOf, Probes } from "./probes.js";
+import { echoMacOf, LOOP_PROBE_MAC, Probes } from "./probes.js";
 
 const TICK_MS = 100;
 const TICKS_BETWEEN_PROBES: Record<PortRole, number> = {
@@ -43,14 +43,11 @@ const EDGE_MISSES = { usual: 3, expectingSwitch: 20 };
 const FRESH_MS = 500;
 /** A known link may be congested, so it gets longer. */
 const KEEP_ALIVE_MS = 2_000;
+/** A cable that was moved looks like a third port on a link until that link has failed. */
+const RECABLING_MS = 3_000;
 const TRIGGERED_PROBE_GAP_MS = 20;
 /** Frames between two probes that show a link to be busy, which is more than stray chatter. */
 const BUSY_FRAMES = 5n;
-
-/** A full-size frame with a host's tag and a bypass's. */
-const LARGEST_FRAME = 1522;
-export const LINK_MTU = 1504;
-const MTU_TRIES = 4;
 
 interface NeighbourState {
   /** Probes sent from the port since one last arrived anywhere. */
@@ -59,13 +56,15 @@ interface NeighbourState {
   triggeredAt: number;
   /** The far port's count of frames, at the last probe that was missed. */
   received?: bigint;
-
-  /** Full-size probes sent with none through; -1 once one has passed. */
-  mtuTries: number;
+  /** When to report that it shares the segment of a link that works. */
+  reportAt?: number;
 }
 
 export class Discovery {
+  /** May put off a new link. It is asked again each time that probes cross meanwhile. */
+  beforeLink = (_a: Port, _b: Port, establish: () => unknown): unknown => establish();
   readonly #probes: Probes;
+  readonly #trials: LinkTrials;
   readonly #neighbours = new WeakMap<Port, NeighbourState>();
   /** Ports to probe at every tick. */
   readonly #probing = new Set<Port>();
@@ -88,11 +87,14 @@ export class Discovery {
   ) {
     const { clock, on, rules } = context;
     this.#probes = new Probes(clock);
+    this.#trials = new LinkTrials(context, this.#probes);
     clock.every(TICK_MS, () => this.#ticking || startJob(clock, this.#tick()));
     on("packetIn", (sw, { ethDst, inPort, data }) => {
       this.#spokeAt.set(sw, clock.now());
-      const port = ethDst === LLDP_MAC && graph.port({ dpid: sw.dpid, portNo: inPort });
-      if (port) this.#receive(port, data);
+      const isOurs = ethDst === LLDP_MAC || ethDst === LOOP_PROBE_MAC;
+      const port = isOurs && graph.port({ dpid: sw.dpid, portNo: inPort });
+      if (port && ethDst === LLDP_MAC) this.#receive(port, data);
+      else if (port) this.#receiveTrial(port, data);
     });
     on("topologyChanged", () => {
       this.#converging++;
@@ -100,7 +102,7 @@ export class Discovery {
     });
     on("portLiveness", (port) => port.live && port.role === "silent" && this.probeNow(port));
     on("portRole", (port) => {
-      Object.assign(this.#neighbour(port), { misses: 0, mtuTries: 0 });
+      Object.assign(this.#neighbour(port), { misses: 0, reportAt: undefined });
       if (port.role !== "probing") return void this.#probing.delete(port);
       this.#probing.add(port);
       this.probeNow(port);
@@ -109,7 +111,7 @@ export class Discovery {
 
   /** Whether full-size tagged frames were found not to cross the link on `port`. */
   lacksMtu(port: Port): boolean {
-    return port.role === "link" && this.#neighbour(port).mtuTries > MTU_TRIES;
+    return this.#trials.lacksMtu(port);
   }
 
   /** Sends a triggered probe, out of turn. */
@@ -118,7 +120,13 @@ export class Discovery {
     const now = this.context.clock.now();
     if (now - state.triggeredAt < TRIGGERED_PROBE_GAP_MS || port.alwaysEdge) return;
     state.triggeredAt = now;
-    port.node.connection?.send(this.#probe(port));
+    send(port, this.#probes.build(port));
+  }
+
+  #receiveTrial(port: Port, frame: Uint8Array): void {
+    const probe = port.role === "link" ? this.#probes.readLoopProbe(frame) : undefined;
+    const from = probe && this.graph.port(probe.from);
+    if (from && from === port.peer) this.#trials.crossed(from, frame);
   }
 
   #receive(port: Port, frame: Uint8Array): void {
@@ -131,10 +139,8 @@ export class Discovery {
     const known = from.role === "link" && from.peer === port;
     if (probe.age > KEEP_ALIVE_MS && !(known && this.#isBacklogged(port.node))) return;
     if (known) {
-      const state = this.#neighbour(from);
-      state.misses = 0;
-      if (frame.length >= LARGEST_FRAME) state.mtuTries = -1;
-      return;
+      this.#neighbour(from).misses = 0;
+      return this.#trials.crossed(from, frame);
     }
     const now = this.context.clock.now();
     // Neither end may be declared an edge while something is getting through.
@@ -151,13 +157,16 @@ export class Discovery {
 
   #confirm(a: Port, b: Port): void {
     this.#neighbour(a).lastHeard = this.#neighbour(b).lastHeard = undefined;
+    if (this.#sharesLink(a, b) || this.#sharesLink(b, a)) return;
     // Two hosts can relay live probes between them. But a real cable, newly plugged in, shows as
     // carrier coming up, and not as a port whose hosts are still there.
     const settled = ({ role, facesSwitch }: Port): boolean =>
       (role === "edge" || role === "blocked") && !facesSwitch;
     if (!(settled(a) && settled(b) && (this.#hasOwnHosts(a, b) || this.#hasOwnHosts(b, a)))) {
       this.liveness.watch(a, b);
-      if (a.live && b.live) this.links.establish(a, b);
+      const isUsable = ({ live, role }: Port): boolean => live && role !== "down";
+      const establish = (): unknown => [a, b].every(isUsable) && this.links.establish(a, b);
+      if (a.live && b.live) this.beforeLink(a, b, establish);
       return;
     }
     this.context.refusals.add("relayedProbe");
@@ -165,6 +174,20 @@ export class Discovery {
       { ports: [a, b].map(portLabel) },
       "probes pass between two host ports, by a loop or a relay; no link is made of it",
     );
+  }
+
+  /** Whether `third` is on one segment with a link that works. That link stays, and it stays unused. */
+  #sharesLink(port: Port, third: Port): boolean {
+    const { role, peer, live } = port;
+    if (role !== "link" || !peer || !live || this.#neighbour(port).misses > 1) return false;
+    const state = this.#neighbour(third);
+    const now = this.context.clock.now();
+    state.reportAt ??= now + RECABLING_MS;
+    if (now >= state.reportAt) {
+      state.reportAt = Infinity;
+      warnOfBridge(this.context, [port, peer, third]);
+    }
+    return true;
   }
 
   /** The kernel speaks on a switch's interfaces too, so the far port's own address is no host. */
@@ -195,7 +218,7 @@ export class Discovery {
     for (const port of node.ports.values()) {
       if (turn % this.#period(port) !== 0 || port.alwaysEdge) continue;
       this.#judge(port);
-      for (const probe of [this.#probe(port), ...this.#mtuProbe(port)]) connection.send(probe);
+      for (const frame of [this.#probes.build(port), ...this.#trialFrames(port)]) send(port, frame);
       if (port.role === "link" && port.peer) this.#seekEvidence(port, port.peer);
       const excused = port.role === "link" && port.peer && this.#isBacklogged(port.peer.node);
       if (!excused) this.#neighbour(port).misses++;
@@ -213,8 +236,7 @@ export class Discovery {
     if (role !== "link" || !peer) return TICKS_BETWEEN_PROBES[role];
     const mayWait =
       this.#converging > 0 || [port, peer].every((end) => this.liveness.isWatched(end));
-    const { misses, mtuTries } = this.#neighbour(port);
-    const isSettled = misses === 0 && (mtuTries < 0 || mtuTries > MTU_TRIES);
+    const isSettled = this.#neighbour(port).misses === 0 && this.#trials.areOver(port);
     return mayWait && isSettled ? TICKS_BETWEEN_SLOW_PROBES : TICKS_BETWEEN_PROBES.link;
   }
 
@@ -222,8 +244,7 @@ export class Discovery {
   #seekEvidence(port: Port, far: Port): void {
     const state = this.#neighbour(port);
     if (state.misses === 0) return void (state.received = undefined);
-    const echo = this.#probes.build({ ...port, mac: echoMacOf(far) });
-    port.node.connection?.send(packetOut(echo, [output(port.portNo)]));
+    send(port, this.#probes.build({ ...port, mac: echoMacOf(far) }));
     far.node.connection
       ?.read("portStats", { portNo: far.portNo })
       .then(([{ rxPackets }]) => {
@@ -236,10 +257,12 @@ export class Discovery {
 
   /** A hung switch says nothing. This one talks, but its answers wait behind its packet-ins. */
   #isBacklogged(node: Node): boolean {
-    const now = this.context.clock.now();
-    const waited = now - (this.#unconfirmed.get(node) ?? now);
     const spokeAt = (node.connection && this.#spokeAt.get(node.connection)) ?? -Infinity;
-    return waited > TICK_MS && now - spokeAt < FRESH_MS;
+    return this.#isLate(node) && this.context.clock.now() - spokeAt < FRESH_MS;
+  }
+
+  #isLate(node: Node): boolean {
+    return this.context.clock.now() - (this.#unconfirmed.get(node) ?? Infinity) > TICK_MS;
   }
 
   #judge(port: Port): void {
@@ -252,29 +275,24 @@ export class Discovery {
     }
   }
 
-  #mtuProbe(port: Port): Message[] {
-    const state = this.#neighbour(port);
-    const proving = port.role === "link" && state.misses === 0 && state.mtuTries >= 0;
-    if (!proving) return [];
-    if (state.mtuTries++ === MTU_TRIES) {
-      this.context.log.warn(
-        { port: portLabel(port), interface: port.name, neededMtu: LINK_MTU },
-        "a link's MTU is too small for full-size frames on a bypass; raise it at both ends",
-      );
-    }
-    return [this.#probe(port, LARGEST_FRAME)];
-  }
-
-  #probe(port: Port, length?: number): Message {
-    return packetOut(this.#probes.build(port, length), [output(port.portNo)]);
+  /** A lost frame counts only on a link whose probes arrive, at a switch that can say so. */
+  #trialFrames(port: Port): Buffer[] {
+    const isSound = port.role === "link" && this.#neighbour(port).misses === 0;
+    const far = port.peer?.node;
+    if (!isSound || !far?.connection || this.#isLate(far)) return [];
+    return this.#trials.next(port, this.#converging === 0);
   }
 
   #neighbour(port: Port): NeighbourState {
     let state = this.#neighbours.get(port);
     if (!state) {
-      state = { misses: 0, triggeredAt: -Infinity, mtuTries: 0 };
+      state = { misses: 0, triggeredAt: -Infinity };
       this.#neighbours.set(port, state);
     }
     return state;
   }
+}
+
+function send({ node, portNo }: Port, frame: Uint8Array): void {
+  node.connection?.send(packetOut(frame, [output(portNo)]));
 }

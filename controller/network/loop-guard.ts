@@ -1,73 +1,46 @@
 /**
- * Finds edge ports that are joined behind our backs, and blocks one of each pair.
+ * Blocks the edge ports, or single VLANs of them, that would close a loop through an outside bridge.
  *
  * What comes round a loop has a source address that is known on another port, so the source table
- * stops it, and it looks like a host that has moved. So each move waits for a loop probe. Only the
- * frames of hosts inside the loop keep circling until the block. Beacons find the loops that no
- * traffic has shown yet.
+ * stops it, and it looks like a host that has moved. So each move waits for `check`. Only the frames
+ * of hosts inside the loop keep circling until the block.
  */
-import { inParts } from "../../src/collections/in-parts.js";
-import { Multimap } from "../../src/collections/multimap.js";
-import { output, packetOut } from "../../src/openflow/builders.js";
-import type { Action } from "../../src/openflow/structures.js";
-import { announcesTopologyChange, PVST_MAC, STP_MAC } from "../../src/packet/bpdu.js";
-import { VID_MASK, vidOf } from "../../src/packet/vlan.js";
-import { OUTPUTS_PER_PACKET_OUT } from "../core/switch.js";
+import { formatVlans } from "../../src/files/vlans.js";
 import type { Discovery } from "./discovery.js";
 import type { NetworkContext } from "./events.js";
+import type { GracefulRestart } from "./graceful-restart.js";
 import type { Graph } from "./graph.js";
 import type { Hosts } from "./hosts.js";
-import {
-  carriage,
-  comparePorts,
-  listedVlans,
-  portKey,
-  portLabel,
-  untaggedVlanOf,
-  type Exit,
-  type Node,
-  type Port,
-} from "./model.js";
+import { exitKey, Joins, SPARE_VLAN, type Join } from "./joins.js";
+import { planLoops, type LoopPlan } from "./loop-plan.js";
+import { carries, comparePorts, inVlan, portLabel, UNTAGGED } from "./model.js";
+import type { Exit, Node, Port } from "./model.js";
 import type { Ports } from "./ports.js";
-import { broadcastFrom, LOOP_PROBE_MAC, Probes } from "./probes.js";
 
-const TICK_MS = 200;
-/** So a loop is found within a second. */
-const TICKS_BETWEEN_BEACONS = 4;
-/** Probes that fail to come round, after which a loop has ended. */
-const MISSES = 6;
-/** How long a probe gets to come round, from when its switch has sent it. */
-const CHECK_MS = 25;
-/** Older probes are rejected, to prevent replay. */
-const FRESH_MS = 2_000;
-/** After a loop is found, the moves of this long before are undone, and none is believed... */
-const SUSPECT_MOVES_MS = 2_000;
-/** ...until this long after the block, while what came round is still on its way to us. */
+/** No move is believed until this long after a block, while what came round is still on its way to us. */
 const ECHO_MS = 500;
+/** An earlier run's block goes if no loop shows in this many ticks, with every switch connected. */
+const RECALL = { tickMs: 500, ticks: 3 };
 
-/** The most addresses that are announced to a device whose uplink has changed. */
-const MAX_ANNOUNCEMENTS = 1_000;
+/** For each blocked VLAN of a port, the exit that serves its hosts instead. */
+type Block = ReadonlyMap<number, Exit>;
 
-interface Loop {
-  /** The port that stays in use. It is the blocked port itself if the loop lies behind that. */
-  other: Port;
-  /** The probe that came round, which is sent again for as long as it does. */
-  sender: Port;
-  vid: number | undefined;
-  misses: number;
-  confirmed: boolean;
-}
+const NO_BLOCK: Block = new Map();
 
 export class LoopGuard {
-  readonly #probes: Probes;
-  /** By the blocked port. */
-  readonly #loops = new Map<Port, Loop>();
-  readonly #foundAt = new WeakMap<Port, number>();
-  /** Those who wait for a probe, by its port and its VLAN id. */
-  readonly #checks = new Map<string, ((looped: boolean) => void)[]>();
-  /** The VLAN id of each port's latest probe. */
-  readonly #probedIn = new WeakMap<Port, number | undefined>();
-  #ticks = 0;
+  /** Whether the fabric carries streams from one VLAN into others. A bridge that does so is then a loop. */
+  joinsVlans = false;
+  readonly #joins: Joins;
+  #blocks = new Map<Port, Block>();
+  /** The blocked VLANs of the ports that an earlier run had blocked. None stands for the whole port. */
+  readonly #recalled = new Map<Port, readonly number[]>();
+  #calmTicks = 0;
+  /** The ends of links that are about to join two clusters. */
+  readonly #foreseen = new Map<Port, Port>();
+  #transit = new Map<string, Exit>();
+  /** What has been said of the bridges that stay in use. */
+  #reported = new Set<string>();
+  readonly #blockedAt = new WeakMap<Port, number>();
 
   constructor(
     private readonly context: NetworkContext,
@@ -75,171 +48,248 @@ export class LoopGuard {
     private readonly ports: Ports,
     private readonly hosts: Hosts,
     private readonly discovery: Discovery,
+    private readonly restart: GracefulRestart,
   ) {
-    const { clock, on, emit } = context;
-    this.#probes = new Probes(clock);
-    clock.every(TICK_MS, () => this.#tick());
-    on("packetIn", ({ dpid }, { ethSrc, ethDst, inPort, data }) => {
-      const isBpdu = ethDst === STP_MAC || ethDst === PVST_MAC;
-      const port = (isBpdu || ethSrc === LOOP_PROBE_MAC) && graph.port({ dpid, portNo: inPort });
-      if (port && !isBpdu) this.#receive(port, data);
-      else if (port && announcesTopologyChange(data)) emit("portDoubted", port);
+    const { on, rules, clock } = context;
+    const changed = (): void => rules.compute(this.#replan);
+    this.#joins = new Joins(context, graph, hosts, {
+      changed,
+      found: (join) => this.#undoMoves(join),
     });
-    on("portRole", (port) => {
-      if (port.role !== "blocked") this.#loops.delete(port);
-      // After a restart the traps are there already, and the loop is known before any rule changes.
-      if (port.role === "edge") this.#probe(port, beaconVid(port));
-      if (port.role !== "down") return;
-      for (const [blocked, { other }] of this.#loops) if (other === port) this.#unblock(blocked);
-    });
-  }
-
-  /** For a blocked port, the port that it is joined to. */
-  joinedTo(port: Port): Port | undefined {
-    return this.#loops.get(port)?.other;
-  }
-
-  /** Probes a port in a VLAN, and calls back with whether its latest frames may have come round. */
-  check({ port, vlan }: Exit, done: (looped: boolean) => void): void {
-    const { clock } = this.context;
-    const vid = carriage(port.vlans, vlan) === "tagged" ? vlan : undefined;
-    const key = `${portKey(port)} ${vid}`;
-    if (this.#checks.get(key)?.push(done)) return;
-    const callbacks = [done];
-    const finish = (): void => {
-      this.#checks.delete(key);
-      const looped = clock.now() - (this.#foundAt.get(port) ?? -Infinity) < ECHO_MS;
-      for (const callback of callbacks) callback(looped);
-    };
-    this.#checks.set(key, callbacks);
-    // The two ports may be the ends of a cable that has only now begun to work.
-    this.discovery.probeNow(port);
-    this.#probe(port, vid);
-    if (port.node.connection) port.node.connection.barrier(() => clock.after(CHECK_MS, finish));
-    else finish();
-  }
-
-  #probe(port: Port, vid: number | undefined): void {
-    this.#probedIn.set(port, vid);
-    const frame = this.#probes.buildLoopProbe(port, vid);
-    port.node.connection?.send(packetOut(frame, [output(port.portNo)]));
-  }
-
-  #receive(port: Port, frame: Uint8Array): void {
-    const vlan = vidOf(frame) || untaggedVlanOf(port);
-    const admitted =
-      vlan !== undefined && carriage(port.vlans, vlan) === (vidOf(frame) ? "tagged" : "untagged");
-    if (!admitted || !facesHosts(port)) return;
-    const probe = this.#probes.readLoopProbe(frame);
-    if (!probe || probe.age > FRESH_MS) {
-      // A storm may crowd out fresh probes, but keeps old ones circling.
-      const loop = this.#loops.get(port);
-      if (loop) loop.misses = 0;
-      else if (!probe) this.check({ port, vlan }, () => undefined);
-      return;
-    }
-    const sender = this.graph.port(probe.from);
-    if (!sender || !facesHosts(sender)) return;
-    const blocked = [...new Set([port, sender])].filter(({ role }) => role === "blocked");
-    if (blocked.length === 0) return this.#block(sender, port);
-    // Two blocked ports say nothing of what is in use. Their probes reach a third, or they time out.
-    const loop = blocked.length === 1 ? this.#loops.get(blocked[0]) : undefined;
-    if (loop) Object.assign(loop, { misses: 0, other: blocked[0] === port ? sender : port });
-  }
-
-  #block(sender: Port, receiver: Port): void {
-    const { context, hosts } = this;
-    for (const port of [sender, receiver]) {
-      this.#foundAt.set(port, Infinity);
-      context.rules.whenApplied(() => this.#foundAt.set(port, context.clock.now()));
-      for (const host of hosts.on(port)) {
-        const home = hosts.cameFrom(host, SUSPECT_MOVES_MS);
-        if (home?.role === "edge")
-          hosts.learn({ port: home, vlan: host.vlan }, host.mac, host.ipv4);
-      }
-    }
-    // The port that serves more stays: more VLANs, and then more hosts.
-    const vlanCount = (port: Port): number =>
-      port.vlans ? listedVlans(port).length : VID_MASK + 1;
-    const [other, blocked] = [sender, receiver].sort(
-      (a, b) =>
-        vlanCount(b) - vlanCount(a) || hosts.on(b).size - hosts.on(a).size || comparePorts(a, b),
+    on("topologyChanged", this.#replan);
+    on("restartEnded", changed);
+    on("portRole", (port, previous) => previous === "link" && this.#unforesee(port));
+    clock.every(
+      RECALL.tickMs,
+      () => this.#recalled.size > 0 && rules.compute(this.#reviewRecalled),
     );
-    const vid = this.#probedIn.get(sender);
-    this.#loops.set(blocked, { other, sender, vid, misses: 0, confirmed: true });
-    const [kept, closed] = [other, blocked].map(portLabel);
-    const where = other === blocked ? `lies behind ${kept}` : `joins ${kept} and ${closed}`;
-    const summary = `a loop ${where}, so ${closed} is blocked`;
-    const switches = [...new Set([other.node.name, blocked.node.name])];
-    context.notify({ kind: "loopBlocked", summary, switches }, "warn");
-    this.ports.setRole(blocked, "blocked", "it is part of a loop");
-    // The blocked port's hosts are behind the other one now.
-    context.emit("portDoubted", other);
-    this.#announceHosts(other);
+    on("hostAdded", ({ mac, vlan }) => {
+      if (vlan === SPARE_VLAN || hosts.placesOf(mac, vlan).length > 1) changed();
+    });
+    discovery.beforeLink = (a, b, establish) => this.#foresee(a, b, establish);
+    // Our queries come from the address of their port, and a bridge hands them back.
+    hosts.admitIf((port, mac) =>
+      [...this.#joins.on(port)].every(({ from }) => from.port === port || from.port.mac !== mac),
+    );
   }
 
-  /** The device behind a loop has learned our hosts on either uplink. This shows it the one in use. */
-  #announceHosts(port: Port): void {
-    this.context.rules.whenApplied(() => {
-      let left = port.role === "edge" ? MAX_ANNOUNCEMENTS : 0;
-      for (const { mac, vlan, port: home } of this.hosts.all()) {
-        const way = carriage(port.vlans, vlan);
-        if (home === port || !way) continue;
-        if (left-- <= 0) break;
-        const frame = broadcastFrom(
-          mac,
-          way === "tagged" ? vlan : undefined,
-          "Banyan uplink change",
-        );
-        port.node.connection?.send(packetOut(frame, [output(port.portNo)]));
-      }
+  /** For a port that is blocked in any VLAN, the port that it is joined to. */
+  joinedTo(port: Port): Port | undefined {
+    return portsOf([...(this.#blocks.get(port) ?? [])]).at(0);
+  }
+
+  blockedVlans(port: Port): number[] {
+    const vlans = this.#recalled.get(port) ?? this.#blocks.get(port)?.keys() ?? [];
+    return [...vlans].sort((a, b) => a - b);
+  }
+
+  /** Keeps an earlier run's block. No probe can show its loop while the other port's switch is away. */
+  recall(port: Port, vlans: readonly number[]): void {
+    this.#recalled.set(port, vlans);
+    this.#calmTicks = 0;
+    this.#enforce(port, vlans.length === 0);
+  }
+
+  readonly #reviewRecalled = (): void => {
+    const isCalm = [...this.graph.nodes.values()].every(({ connection }) => connection);
+    this.#calmTicks = isCalm ? this.#calmTicks + 1 : 0;
+    if (this.restart.active) return;
+    for (const port of this.#recalled.keys()) {
+      if (this.#calmTicks < RECALL.ticks && this.#joins.on(port).size === 0) continue;
+      this.#recalled.delete(port);
+      this.#enforce(port);
+      this.context.rules.compute(this.#replan);
+    }
+  };
+
+  /** Probes an exit, and calls back with whether its latest frames may have come round a loop. */
+  check(exit: Exit, done: (looped: boolean) => void): void {
+    // The two ports may be the ends of a cable that has only now begun to work.
+    this.discovery.probeNow(exit.port);
+    this.#joins.check(exit, () => {
+      done(this.context.clock.now() - (this.#blockedAt.get(exit.port) ?? -Infinity) < ECHO_MS);
     });
   }
 
-  #unblock(port: Port): void {
-    const other = this.joinedTo(port);
-    const summary = `the loop at ${portLabel(port)} has ended, so it is in use again`;
-    this.context.notify({ kind: "loopEnded", summary, switches: [port.node.name] });
-    this.ports.setRole(port, "edge", "its loop has ended");
-    if (other) this.context.emit("portDoubted", other);
-  }
-
-  #tick(): void {
-    this.#ticks++;
-    for (const [port, loop] of this.#loops) {
-      // Misses are counted in probes that were sent and could be seen, so that no stall ends a loop.
-      const { connection } = loop.sender.node;
-      if (!loop.confirmed || !connection || !port.node.connection || !loop.other.node.connection)
-        continue;
-      if (loop.misses++ >= MISSES) {
-        this.#unblock(port);
-        continue;
+  /** A slow bridge hands frames back later than a check waits, so hosts may have seemed to move to it. */
+  #undoMoves({ from, to }: Join): void {
+    for (const { port, vlan } of [from, to]) {
+      for (const host of [...this.hosts.on(port)]) {
+        const home = this.hosts.formerPlacesOf(host.mac, host.vlan).at(0);
+        if (home && host.moved && host.vlan === vlan && !this.#joins.has(home))
+          this.hosts.learn(home, host.mac, host.ipv4);
       }
-      loop.confirmed = false;
-      this.#probe(loop.sender, loop.vid);
-      connection.barrier(() => (loop.confirmed = true));
-    }
-    for (const node of this.graph.nodes.values()) {
-      if ((this.#ticks + node.index) % TICKS_BETWEEN_BEACONS === 0) this.#sendBeacons(node);
     }
   }
 
-  #sendBeacons({ ports, connection }: Node): void {
-    const outputs = new Multimap<number | undefined, Action>();
-    for (const port of ports.values())
-      if (port.role === "edge") outputs.add(beaconVid(port), output(port.portNo));
-    for (const vid of outputs.keys()) {
-      const frame = this.#probes.buildLoopProbe(undefined, vid);
-      for (const part of inParts(outputs.get(vid), OUTPUTS_PER_PACKET_OUT))
-        connection?.send(packetOut(frame, part));
+  /** A link takes over from a bridge only once that is blocked, or frames would come by both. */
+  #foresee(a: Port, b: Port, establish: () => unknown): void {
+    const { rules } = this.context;
+    if (this.#foreseen.has(a) || this.#foreseen.has(b)) return;
+    if (this.#transit.size === 0 || this.restart.active || !this.#areApart(a, b))
+      return void establish();
+    this.#foreseen.set(a, b);
+    rules.compute(this.#replan);
+    rules.whenApplied(() => {
+      establish();
+      if (a.role !== "link") this.#unforesee(a);
+    });
+  }
+
+  #unforesee(port: Port): void {
+    if (this.#foreseen.delete(port)) this.context.rules.compute(this.#replan);
+  }
+
+  #areApart(a: Port, b: Port): boolean {
+    return !this.graph.pathsFrom(a.node).reaches(b.node);
+  }
+
+  readonly #replan = (): void => {
+    for (const [a, b] of this.#foreseen) if (!this.#areApart(a, b)) this.#foreseen.delete(a);
+    const plan = this.#plan();
+    const before = this.#blocks;
+    const blocks = new Map<Port, Map<number, Exit>>();
+    for (const [{ port, vlan }, other] of plan.blocked)
+      blocks.set(port, (blocks.get(port) ?? new Map<number, Exit>()).set(vlan, other));
+    this.#blocks = blocks;
+    this.#setTransit(plan);
+    if (!this.restart.active) this.hosts.merge((exit) => this.#doubtOf(exit));
+    for (const port of new Set([...before.keys(), ...blocks.keys()])) {
+      if (!this.#recalled.has(port))
+        this.#apply(port, before.get(port) ?? NO_BLOCK, blocks.get(port) ?? NO_BLOCK);
+    }
+    this.#report(plan);
+  };
+
+  #plan(): LoopPlan {
+    const clusters = new Map<Node, Node>();
+    const clusterOf = (node: Node): Node => {
+      if (!clusters.has(node))
+        for (const member of this.graph.pathsFrom(node).nodes) clusters.set(member, node);
+      return clusters.get(node) ?? node;
+    };
+    for (const [a, b] of this.#foreseen) {
+      const [root, other] = [a.node, b.node].map(clusterOf);
+      for (const [node, cluster] of clusters) if (cluster === other) clusters.set(node, root);
+    }
+    // A switch without a connection cannot be told to block, and a block stays where it is.
+    const rankOf = ({ port, vlan }: Exit): number =>
+      port.role === "blocked" || !carries(port, vlan) ? 2 : Number(!!port.node.connection);
+    const hostCount = ({ port }: Exit): number => this.hosts.on(port).size;
+    return planLoops(this.#joins.all(), {
+      clusterOf,
+      joinsVlans: this.joinsVlans,
+      compare: (a, b) =>
+        rankOf(a) - rankOf(b) ||
+        hostCount(b) - hostCount(a) ||
+        comparePorts(a.port, b.port) ||
+        a.vlan - b.vlan,
+    });
+  }
+
+  /** A host that is heard through a bridge may well be somewhere else. */
+  #doubtOf(exit: Exit): number {
+    return (
+      Number(this.#blocks.get(exit.port)?.has(exit.vlan) ?? false) + Number(this.#joins.has(exit))
+    );
+  }
+
+  #setTransit({ bridges }: LoopPlan): void {
+    const isOfUse = ({ port, vlan }: Exit): boolean =>
+      !this.#recalled.has(port) && (vlan !== SPARE_VLAN || [...this.hosts.vlans()].includes(vlan));
+    const exits = bridges.flatMap((ends) =>
+      ends.filter((a) => isOfUse(a) && ends.some((b) => this.#areApart(a.port, b.port))),
+    );
+    const before = this.#transit;
+    this.#transit = new Map(exits.map((exit) => [exitKey(exit), exit]));
+    for (const [key, exit] of new Map([...before, ...this.#transit])) {
+      const isTransit = this.#transit.has(key);
+      if (isTransit !== before.has(key)) this.context.emit("transitChanged", exit, isTransit);
+    }
+  }
+
+  #apply(port: Port, before: Block, after: Block): void {
+    const { context, hosts } = this;
+    const closed = [...after].filter(([vlan]) => !before.has(vlan));
+    const opened = [...before].filter(([vlan]) => !after.has(vlan));
+    // The hosts that were behind it are behind the other exit too, and take their groups along.
+    for (const host of closed.length > 0 ? [...hosts.on(port)] : []) {
+      const other = after.get(host.vlan);
+      if (other?.vlan === host.vlan && hosts.rivalOf(other, host.mac) === host)
+        hosts.learn(other, host.mac, host.ipv4);
+    }
+    this.#enforce(port);
+    for (const other of portsOf(closed)) {
+      for (const end of [port, other]) {
+        this.#blockedAt.set(end, Infinity);
+        context.rules.whenApplied(() => this.#blockedAt.set(end, context.clock.now()));
+      }
+      const [kept, shut] = [other, port].map(portLabel);
+      const where = other === port ? `lies behind ${kept}` : `joins ${kept} and ${shut}`;
+      const summary = `a loop ${where}, so ${shut} is blocked${port.role === "blocked" ? "" : inVlans(closed)}`;
+      const switches = [...new Set([other.node.name, port.node.name])];
+      context.notify({ kind: "loopBlocked", summary, switches }, "warn");
+      if (other !== port) context.emit("uplinkChanged", other, []);
+    }
+    if (opened.length === 0 || port.role !== "edge") return;
+    const summary = `the loop at ${portLabel(port)} has ended, so it is in use again`;
+    const switches = [port.node.name];
+    context.notify({
+      kind: "loopEnded",
+      summary: after.size > 0 ? summary + inVlans(opened) : summary,
+      switches,
+    });
+    const former = portsOf(opened).filter((it) => it !== port && !this.#isJoined(port, it));
+    context.emit("uplinkChanged", port, former);
+  }
+
+  #enforce(port: Port, isWhole: boolean = this.#isWhollyLooped(port)): void {
+    const { ports } = this;
+    if (isWhole) ports.setRole(port, "blocked", "it is part of a loop");
+    ports.blockVlans(port, this.blockedVlans(port));
+    if (!isWhole && port.role === "blocked") ports.setRole(port, "edge", "its loop has ended");
+  }
+
+  #isWhollyLooped(port: Port): boolean {
+    const vlans = new Set(this.blockedVlans(port));
+    return vlans.size > 0 && this.#joins.carriesOnly(port, vlans);
+  }
+
+  #isJoined(a: Port, b: Port): boolean {
+    return [...this.#joins.on(a)].some(({ from, to }) => from.port === b || to.port === b);
+  }
+
+  #report({ bridges }: LoopPlan): void {
+    // While links are being found again, any bridge looks like the only way.
+    if (this.restart.active) return;
+    const before = this.#reported;
+    this.#reported = new Set();
+    for (const ends of bridges) {
+      const mixes = ends.some(({ vlan }) => vlan !== ends[0].vlan);
+      const names = ends
+        .toSorted((a, b) => comparePorts(a.port, b.port))
+        .map(({ port, vlan }) => portLabel(port) + (mixes ? inVlan(vlan) : ""));
+      const summary = `an outside bridge joins ${names.join(" and ")}; that is no loop, so it is in use`;
+      const isNew = !before.has(summary) && !this.#reported.has(summary);
+      const switches = [...new Set(ends.map(({ port }) => port.node.name))];
+      this.#reported.add(summary);
+      if (isNew)
+        this.context.notify({ kind: "bridgeInUse", summary, switches }, mixes ? "warn" : "info");
     }
   }
 }
 
-const facesHosts = ({ role }: Port): boolean => role === "edge" || role === "blocked";
+function portsOf(entries: readonly [number, Exit][]): Port[] {
+  return [...new Set(entries.map(([, { port }]) => port))];
+}
 
-/** A port is watched in one VLAN. A loop in another shows with that VLAN's first flooded frame. */
-function beaconVid(port: Port): number | undefined {
-  const [first] = port.vlans?.tagged ?? [];
-  return untaggedVlanOf(port) === undefined ? first : undefined;
+/** Words to follow "blocked": " in VLAN 10, 20". */
+function inVlans(entries: readonly [number, Exit][]): string {
+  const vlans = entries.map(([vlan]) => vlan).sort((a, b) => a - b);
+  const tagged = vlans.filter((vlan) => vlan !== UNTAGGED);
+  const parts = [
+    vlans.includes(UNTAGGED) ? " for untagged frames" : [],
+    tagged.length > 0 ? ` in VLAN ${formatVlans(tagged)}` : [],
+  ];
+  return parts.flat().join(" and");
 }

@@ -90,6 +90,7 @@ export class Memory {
   restore(unlinked: readonly Port[]): void {
     const { graph, links, echoes, spanningTree } = this.parts;
     const earlier = this.#earlier;
+    if (earlier.size === 0) return;
     this.#earlier = new Map();
     spanningTree.restore(({ from }) => earlier.get(portKey(from))?.onSpanningTree ?? false);
     const waiting = [...unlinked];
@@ -100,8 +101,9 @@ export class Memory {
       if (!graph.nodes.has(end.dpid)) waiting.push(...this.#presume(end, earlier.values()));
       const far = graph.port(end);
       if (!far || far.peer || !waiting.includes(far)) continue;
-      const seen = [near, far].find(({ node }) => node.connection);
-      links.restore(near, far, seen ? seen.live && echoes.isAnswered(seen) : !cable.failed);
+      const seen = [near, far].filter(({ node }) => node.connection);
+      const works = seen.some((port) => port.live && echoes.isAnswered(port));
+      links.restore(near, far, seen.length > 0 ? works : !cable.failed);
     }
   }
 
@@ -115,9 +117,9 @@ export class Memory {
     const linkPorts = cabled.map(({ portNo }) => this.#addPort(node, portNo));
     for (const { portNo, mac, vlan, ipv4 } of hosts.savedOn(sw.dpid)) {
       const port = this.#addPort(node, portNo);
-      if (linkPorts.includes(port) || !carries(port, vlan) || hosts.get(mac, vlan)) continue;
+      if (linkPorts.includes(port) || !carries(port, vlan)) continue;
       ports.setRole(port, "edge", "it had hosts before the restart");
-      hosts.learn({ port, vlan }, mac, ipv4);
+      hosts.restore({ port, vlan }, mac, ipv4);
     }
     return linkPorts;
   }

@@ -59,6 +59,8 @@ export interface Port extends PortAddress {
   readonly alwaysEdge: boolean;
   /** The only VLANs that it carries as an edge port. Without these it carries every frame as it is. */
   readonly vlans: PortVlans | undefined;
+  /** The same, with any VLANs in which it is blocked for a loop. */
+  readonly configuredVlans: PortVlans | undefined;
 }
 
 /** One direction of a cable between two switches. */

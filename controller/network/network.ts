@@ -34,6 +34,9 @@ export interface Network {
     Hosts,
     | "size"
     | "get"
+    | "at"
+    | "placesOf"
+    | "isTransit"
     | "all"
     | "on"
     | "macsOn"
@@ -83,10 +86,9 @@ export class NetworkLayer {
     const graph = (this.graph = new Graph(context));
     const ports = (this.ports = new Ports(context, settings, expected));
     const links = (this.links = new Links(context, settings, graph, ports, expected));
-    const hosts = (this.hosts = new Hosts(context, settings, expected));
+    const hosts = (this.hosts = new Hosts(context, settings, graph, expected));
     this.liveness = new Liveness(context, settings.bfd, graph, ports);
     this.discovery = new Discovery(context, graph, ports, links, hosts, this.liveness);
-    this.loops = new LoopGuard(context, graph, ports, hosts, this.discovery);
     const control = (this.control = new Control(context, graph));
     this.failedLinks = new FailedLinks(context, graph, control);
     const echoes = new Echoes(context, graph, ports, links, control);
@@ -102,6 +104,7 @@ export class NetworkLayer {
       spanningTree,
     });
     const restart = (this.restart = new GracefulRestart(context, graph, ports, echoes, memory));
+    this.loops = new LoopGuard(context, graph, ports, hosts, this.discovery, restart);
     const routeAround = avoidAwaySwitches(context, control, links);
     expected.watch(context, graph, () => hosts.all());
     this.api = {

@@ -1,3 +1,4 @@
+import { sameItems } from "../../src/collections/same-items.js";
 import { UserError } from "../../src/errors/user-error.js";
 import { hasVlans, vlanConflict, type VlanSettings } from "../../src/files/vlans.js";
 import { PortNumber, PortState } from "../../src/openflow/constants.js";
@@ -13,10 +14,12 @@ import {
   type Port,
   type PortAddress,
   type PortRole,
+  type PortVlans,
   type Writable,
 } from "./model.js";
 import { describeVlans, PortVlanSettings } from "./port-vlan-settings.js";
 import { byPort, type NetworkSettings, type PortSettings } from "./settings.js";
+import { VlanSet } from "./vlan-set.js";
 
 /** The one place where a Port is made or changed. */
 export class Ports {
@@ -27,6 +30,7 @@ export class Ports {
 
   readonly #settingsOf: (port: PortAddress) => PortSettings | undefined;
   readonly #all = new Set<Port>();
+  readonly #blocked = new WeakMap<Port, readonly number[]>();
   readonly vlans: PortVlanSettings;
 
   constructor(
@@ -103,9 +107,17 @@ export class Ports {
     this.context.notify({ kind: "portVlans", summary: others });
   }
 
+  /** Takes VLANs off a port until it is called again. */
+  blockVlans(port: Writable<Port>, vlans: readonly number[]): void {
+    if (sameItems(vlans, this.#blocked.get(port) ?? [])) return;
+    this.#blocked.set(port, vlans);
+    this.#renewVlans(port);
+  }
+
   #renewVlans(port: Writable<Port>): void {
     const previous = port.vlans;
-    port.vlans = this.vlans.of(port);
+    port.configuredVlans = this.vlans.of(port);
+    port.vlans = without(port.configuredVlans, this.#blocked.get(port) ?? []);
     if (port.vlans !== previous) this.context.emit("portSettings", port, previous);
   }
 
@@ -113,7 +125,7 @@ export class Ports {
   pair(a: Writable<Port>, b: Writable<Port>): void {
     [a.peer, b.peer] = [b, a];
     a.facesSwitch = b.facesSwitch = true;
-    for (const port of [a, b].filter(({ vlans }) => vlans && vlans.native !== UNTAGGED)) {
+    for (const port of [a, b].filter(({ configuredVlans: it }) => it && it.native !== UNTAGGED)) {
       const message = "a port with VLAN settings leads to another switch; links carry every VLAN";
       this.context.log.warn({ port: portLabel(port) }, message);
     }
@@ -132,6 +144,7 @@ export class Ports {
     this.#slots.set(node, taken.add(slot));
     const { dpid } = node;
     const alwaysEdge = this.#settingsOf({ dpid, portNo })?.edge ?? false;
+    const vlans = this.vlans.of({ dpid, portNo });
     const port: Port = {
       dpid,
       portNo,
@@ -144,10 +157,21 @@ export class Ports {
       peer: undefined,
       facesSwitch: !alwaysEdge && this.expected.linkAt({ dpid, portNo }) !== undefined,
       alwaysEdge,
-      vlans: this.vlans.of({ dpid, portNo }),
+      vlans,
+      configuredVlans: vlans,
     };
     (node.ports as Map<number, Port>).set(portNo, port);
     this.#all.add(port);
     return port;
   }
+}
+
+function without(vlans: PortVlans | undefined, blocked: readonly number[]): PortVlans | undefined {
+  if (blocked.length === 0) return vlans;
+  const { native, tagged } = vlans ?? { native: UNTAGGED, tagged: VlanSet.allBut(UNTAGGED) };
+  const gone = new Set<number | undefined>(blocked);
+  return {
+    native: gone.has(native) ? undefined : native,
+    tagged: VlanSet.of([...tagged].filter((vlan) => !gone.has(vlan))),
+  };
 }

@@ -5,7 +5,7 @@ import { payloadOf } from "../../src/packet/sender.js";
 import { CUSTOMER_TAG } from "../../src/packet/vlan.js";
 import type { Clock } from "../../src/time/clock.js";
 import { randomHex } from "../../src/time/random.js";
-import { comparePorts, portKey, type Port, type PortAddress } from "./model.js";
+import { comparePorts, portKey, type Exit, type Port, type PortAddress } from "./model.js";
 
 const SIGNATURE_DIGITS = 32;
 const TOKEN = new RegExp(`^banyan (\\d{1,15}) ([\\da-f]{${SIGNATURE_DIGITS}})$`);
@@ -19,7 +19,7 @@ export function echoMacOf(port: Port): number {
 
 /** IEEE 802's second type for local experiments. */
 const LOOP_PROBE_ETH_TYPE = 0x88b6;
-const LOOP_PROBE_TEXT = /^([\da-f]{16}):(\d{1,10}) ([^\0]+)/;
+const LOOP_PROBE_TEXT = /^(\d{1,4}) ([\da-f]{16}):(\d{1,10}) ([^\0]+)/;
 
 /** A frame that any bridge learns from and passes on, and that any host ignores. */
 export function broadcastFrom(mac: number, vid: number | undefined, text: string): Buffer {
@@ -57,37 +57,42 @@ export class Probes {
     return lldp && this.#verify(lldp, lldp.token);
   }
 
-  /** Without a port it is a beacon: it proves nothing, but one frame serves a whole switch. */
-  buildLoopProbe(port: PortAddress | undefined, vid: number | undefined): Buffer {
-    const text = port ? `${portKey(port)} ${this.#token(port)}` : "Banyan loop detection";
+  /** Without an exit it is a beacon: it proves nothing, but one frame serves a whole switch. */
+  buildLoopProbe(exit: Exit | undefined, vid: number | undefined): Buffer {
+    const text = exit
+      ? `${exit.vlan} ${portKey(exit.port)} ${this.#token(exit.port, exit.vlan)}`
+      : "Banyan loop detection";
     return broadcastFrom(LOOP_PROBE_MAC, vid, text);
   }
 
-  readLoopProbe(frame: Uint8Array): Probe | undefined {
+  /** `vlan` is the one that it was sent in. */
+  readLoopProbe(frame: Uint8Array): (Probe & { vlan: number }) | undefined {
     const text = Buffer.from(frame.subarray(payloadOf(frame).offset)).toString("latin1");
     const parts = LOOP_PROBE_TEXT.exec(text);
     if (!parts) return undefined;
-    return this.#verify({ dpid: BigInt(`0x${parts[1]}`), portNo: Number(parts[2]) }, parts[3]);
+    const vlan = Number(parts[1]);
+    const from = { dpid: BigInt(`0x${parts[2]}`), portNo: Number(parts[3]) };
+    const probe = this.#verify(from, parts[4], vlan);
+    return probe && { ...probe, vlan };
   }
 
-  #token(port: PortAddress): string {
+  #token(port: PortAddress, vlan?: number): string {
     const sentAt = String(Math.floor(this.clock.now()));
-    return `banyan ${sentAt} ${this.#sign(port, sentAt)}`;
+    return `banyan ${sentAt} ${this.#sign(port, sentAt, vlan)}`;
   }
 
-  #verify(from: PortAddress, token: string): Probe | undefined {
+  #verify(from: PortAddress, token: string, vlan?: number): Probe | undefined {
     const parts = TOKEN.exec(token);
     if (!parts) return undefined;
     const [, sentAt, signature] = parts;
-    const genuine = timingSafeEqual(Buffer.from(signature), Buffer.from(this.#sign(from, sentAt)));
+    const expected = this.#sign(from, sentAt, vlan);
+    const genuine = timingSafeEqual(Buffer.from(signature), Buffer.from(expected));
     return genuine ? { from, age: this.clock.now() - Number(sentAt) } : undefined;
   }
 
   /** SHA-3 cannot be extended, so a key in front makes it a MAC. An HMAC object costs much more. */
-  #sign(port: PortAddress, sentAt: string): string {
-    return hash("sha3-256", `${this.#key} ${port.dpid} ${port.portNo} ${sentAt}`).slice(
-      0,
-      SIGNATURE_DIGITS,
-    );
+  #sign({ dpid, portNo }: PortAddress, sentAt: string, vlan: number | undefined): string {
+    const text = `${this.#key} ${dpid} ${portNo} ${sentAt} ${vlan}`;
+    return hash("sha3-256", text).slice(0, SIGNATURE_DIGITS);
   }
 }

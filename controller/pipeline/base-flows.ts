@@ -39,8 +39,12 @@ const probeTrap: FlowRule = {
   flags: FlowFlag.sendFlowRemoved,
 };
 
+/** The frame that tells a cable from a bridge. */
+const CABLE_TRIAL = { ethSrc: LOOP_PROBE_MAC, ethDst: LOOP_PROBE_MAC };
+
 const COMMON_FLOWS = [
   probeTrap,
+  flow("all", Table.ingress, Priority.probe, CABLE_TRIAL, { apply: TO_CONTROLLER }),
   flow("all", Table.ingress, Priority.probe - 1, { ethSrc: LOOP_PROBE_MAC }, {}),
   // The tag of a bypass that no longer exists.
   flow("all", Table.ingress, Priority.specific, ANY_OWN_TAG, {}),

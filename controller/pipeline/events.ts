@@ -11,9 +11,14 @@ import type { PuntReason } from "./ids.js";
  */
 export type BypassChanges = ReadonlyMap<Link, ReadonlySet<Node>>;
 
+export interface Punted extends Packet {
+  /** When it arrived, by the clock's `now`, if it has had to wait for its address to be judged. */
+  heldSince?: number;
+}
+
 export interface PipelineEvents extends NetworkEvents {
   /** A frame from an edge port. Its sender has been learned, and admitted, by now. */
-  punt: [reason: PuntReason, host: Host, packet: Packet];
+  punt: [reason: PuntReason, host: Host, packet: Punted];
   bypassesChanged: [changes: BypassChanges];
 }
 

@@ -19,17 +19,21 @@ import type { NetworkLayer } from "../network/network.js";
 import type { LayerContext } from "../runtime/context.js";
 import { Arrivals, type Arrival } from "./arrivals.js";
 import { copy, keepBaseFlows, punt } from "./base-flows.js";
+import { keepExitsBlocked } from "./blocked-exits.js";
 import { Bypasses } from "./bypasses.js";
 import type { PipelineEvents, PipelineSettings } from "./events.js";
 import { sendFrame, sendTo, type Edits } from "./exits.js";
 import { GroupFanOut, type FanOut, type FanOutOptions } from "./fan-out.js";
+import { HeldClaims } from "./held-claims.js";
 import { GroupBase, WRAPPING_GROUP, type Audience, type PuntReason } from "./ids.js";
 import { NextHops, sendOver, type NextHop } from "./next-hops.js";
 import { PendingPacketQueues, type PendingPackets } from "./pending-packets.js";
-import { Punts } from "./punts.js";
+import { Presence } from "./presence.js";
+import { Punts, type Screen } from "./punts.js";
 import { SourceTable } from "./source-table.js";
 import { StreamStarts, type StreamOpener, type StreamStart } from "./stream-starts.js";
 import { Table } from "./tables.js";
+import { Uplinks } from "./uplinks.js";
 import { vlanMatch } from "./vlan-tags.js";
 
 /** The pipeline, as apps see it. */
@@ -78,11 +82,18 @@ export interface Pipeline {
   flood(port: Port, frame: Uint8Array): void;
 }
 
+/** What a later layer needs to settle who may use an address. It is not for apps. */
+export interface Claims {
+  readonly presence: Presence;
+  open<Verdict>(): HeldClaims<Verdict>;
+  screen(screen: Screen): void;
+}
+
 export function startPipeline(
   context: LayerContext<PipelineEvents & ConnectionEvents>,
   settings: PipelineSettings,
   network: NetworkLayer,
-): Pipeline {
+): Pipeline & { claims: Claims } {
   const bypasses = new Bypasses(context, network);
   const arrivals = new Arrivals(bypasses);
   const nextHops = new NextHops(context, bypasses);
@@ -90,9 +101,17 @@ export function startPipeline(
   const starts = new StreamStarts(context, settings, network, queues);
   const sources = new SourceTable(context, settings, network, queues);
   keepBaseFlows(context, settings, network);
-  new Punts(context, settings, network, sources, queues);
+  keepExitsBlocked(context, network);
+  const presence = new Presence(context);
+  const punts = new Punts(context, settings, network, sources, queues, presence);
+  new Uplinks(context, network, presence);
 
   return {
+    claims: {
+      presence,
+      open: () => new HeldClaims(context, queues),
+      screen: (screen) => void (punts.screen = screen),
+    },
     tables: Table,
     inVlan: vlanMatch,
     sendOver: (link) => sendOver(link),

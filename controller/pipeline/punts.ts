@@ -1,23 +1,28 @@
 import { PVST_MAC, STP_MAC } from "../../src/packet/bpdu.js";
+import { parseIgmp } from "../../src/packet/igmp.js";
 import { LLDP_MAC } from "../../src/packet/lldp.js";
+import { parseMld } from "../../src/packet/mld.js";
 import { vidOf } from "../../src/packet/vlan.js";
 import { TokenBucket } from "../../src/time/token-bucket.js";
 import type { ConnectionEvents } from "../core/connections.js";
 import type { Packet, Switch } from "../core/switch.js";
-import { carries, UNTAGGED, type Exit, type Port } from "../network/model.js";
+import { carries, UNTAGGED, type Exit, type Host, type Port } from "../network/model.js";
 import type { NetworkLayer } from "../network/network.js";
 import { LOOP_PROBE_MAC } from "../network/probes.js";
 import type { LayerContext } from "../runtime/context.js";
 import type { PipelineEvents, PipelineSettings } from "./events.js";
 import { kindOf, puntReasonIn, type PuntReason } from "./ids.js";
+import { Moves } from "./moves.js";
 import type { PendingPacketQueues } from "./pending-packets.js";
+import type { Presence } from "./presence.js";
 import type { SourceTable } from "./source-table.js";
 import { Table } from "./tables.js";
 
 /** How long the first frames of a port that is always an edge wait for the report that it is up. */
 const PORT_STATUS_MS = 1_500;
 
-const JUST_GONE_MS = 200;
+/** Calls `pass` with a host's data frame, now or later, unless no app is to see it. */
+export type Screen = (host: Host, packet: Packet, pass: (packet: Packet) => void) => void;
 
 /** Takes the packet-ins of the fabric's own flows: learns their senders, and tells the apps. */
 export class Punts {
@@ -25,9 +30,8 @@ export class Punts {
   readonly #early = new Map<Port, (() => void)[]>();
   /** Each runs dry just before the port's meter for control frames does. */
   readonly #meters = new WeakMap<Port, TokenBucket>();
-
-  /** Hosts whose last frames may still be on their way round a loop. */
-  readonly #justGone = new Set<number>();
+  readonly #moves: Moves;
+  screen: Screen = (_host, packet, pass) => pass(packet);
 
   constructor(
     private readonly context: LayerContext<PipelineEvents & ConnectionEvents>,
@@ -35,8 +39,10 @@ export class Punts {
     private readonly network: NetworkLayer,
     private readonly sources: SourceTable,
     private readonly queues: PendingPacketQueues,
+    private readonly presence: Presence,
   ) {
     const { on, emit } = context;
+    this.#moves = new Moves(context, network, presence, queues);
     const portOf = (
       { dpid }: Switch,
       { cookie, inPort, ethDst, ethSrc }: Packet,
@@ -53,12 +59,6 @@ export class Punts {
       if (port?.role === "edge") this.#receive(port, packet);
       else if (port?.alwaysEdge && port.role === "down") this.#awaitStatus(port, packet);
     });
-    on("hostRemoved", ({ mac }) => {
-      if (this.#justGone.size === 0)
-        context.clock.after(JUST_GONE_MS, () => this.#justGone.clear());
-      this.#justGone.add(mac);
-    });
-    on("hostAdded", ({ mac }) => this.#justGone.delete(mac));
     on("packetInIgnored", (sw, packet) => {
       const port = portOf(sw, packet);
       if (port && reasonOf(packet) === "membership") emit("portDoubted", port, true);
@@ -66,42 +66,36 @@ export class Punts {
     on("portRole", (port) => port.role === "edge" && context.clock.soon(() => this.#release(port)));
   }
 
-  #receive(port: Port, packet: Packet, checkedForLoop: boolean = false): void {
-    const { context, network, sources } = this;
+  #receive(port: Port, packet: Packet): void {
     const place = { port, vlan: vidOf(packet.data) ?? UNTAGGED };
-    // The port's VLANs may have changed while the frame was on its way.
-    if (port.role !== "edge" || !carries(port, place.vlan)) return;
-    const reason = reasonOf(packet);
-    if (reason === "membership" && !checkedForLoop) this.#watchMeter(port);
-
-    const known = network.hosts.get(packet.ethSrc, place.vlan);
-    const moving = known && known.port !== port ? known : undefined;
-    // A loop may also join two VLANs, or hand back a stream from the multicast VLAN.
-    const mayHaveLooped =
-      known?.port !== port &&
-      (network.hosts.isElsewhere(packet.ethSrc, port) || this.#justGone.has(packet.ethSrc));
-    if (mayHaveLooped && !checkedForLoop) return this.#checkForLoop(place, packet);
-    if (moving && network.hosts.isDamped(moving)) {
-      context.refusals.add("dampedMove");
-      // Wherever the host really is, this port gets the streams that are asked for on it.
-      if (reason === "membership") context.emit("punt", reason, { ...moving, port }, packet);
-      else context.emit("portDoubted", port, true);
-      return;
-    }
-    const host = sources.observe(place, packet);
-    if (!host || reason === undefined) return;
-    if (reason === "unknownHost") sources.forward(host, packet.data);
-    context.emit("punt", reason, host, packet);
+    if (!isOpen(place)) return;
+    if (reasonOf(packet) === "membership") this.#watchMeter(port);
+    this.presence.heard(port, packet);
+    this.#moves.judge(place, packet, (judged, holder) => {
+      if (!isOpen(place)) return;
+      if (holder) this.#refuse(port, judged, holder);
+      else this.#accept(place, judged);
+    });
   }
 
-  #checkForLoop(place: Exit, packet: Packet): void {
-    const take = this.queues.keep(packet.data);
-    if (!take) return;
-    this.network.loops.check(place, (looped) => {
-      const data = take();
-      if (looped) this.context.refusals.add("loopedFrame");
-      else this.#receive(place.port, { ...packet, data }, true);
+  #accept(place: Exit, packet: Packet): void {
+    const { context, sources } = this;
+    const [host, reason] = [sources.observe(place, packet), reasonOf(packet)];
+    if (!host || reason === undefined) return;
+    if (reason === "membership") return context.emit("punt", reason, host, packet);
+    this.screen(host, packet, (passed) => {
+      if (reason === "unknownHost") sources.forward(host, passed.data);
+      context.emit("punt", reason, host, passed);
     });
+  }
+
+  /** Whoever has the address, a port gets the streams that are asked for on it. */
+  #refuse(port: Port, packet: Packet, holder: Host): void {
+    const { context } = this;
+    const isMembership = reasonOf(packet) === "membership";
+    const message = isMembership ? (parseIgmp(packet.data) ?? parseMld(packet.data)) : undefined;
+    context.refusals.add(this.network.hosts.isDamped(holder) ? "dampedMove" : "borrowedAddress");
+    if (message?.type === "report") context.emit("punt", "membership", { ...holder, port }, packet);
   }
 
   #awaitStatus(port: Port, packet: Packet): void {
@@ -134,8 +128,12 @@ export class Punts {
 /** Probes and BPDUs come from switches, which are not learned. */
 const NOT_FROM_HOSTS = [LLDP_MAC, STP_MAC, PVST_MAC];
 
-/** Undefined for a copy of a host's ARP, which no app needs. */
-function reasonOf({ tableId, match: { metadata } }: Packet): PuntReason | undefined {
+/** A port's role and VLANs may change while a frame is on its way, or is held. */
+const isOpen = ({ port, vlan }: Exit): boolean => port.role === "edge" && carries(port, vlan);
+
+/** Undefined for what no app needs: a copy of a frame that has gone on, or an answer to us. */
+function reasonOf({ tableId, ethDst, match: { metadata } }: Packet): PuntReason | undefined {
+  if (ethDst === LOOP_PROBE_MAC) return undefined;
   const reason = puntReasonIn(typeof metadata === "bigint" ? metadata : 0n);
   return tableId === Table.source && reason !== "membership" ? undefined : reason;
 }

@@ -11,6 +11,7 @@ import type { Hosts } from "../network/hosts.js";
 import {
   carries,
   hostKey,
+  portKey,
   UNTAGGED,
   untaggedVlanOf,
   type Exit,
@@ -71,7 +72,7 @@ interface FoundHost {
   ipv4?: number;
 }
 
-const keyOf = ({ mac, vlan }: Host): string => hostKey(mac, vlan);
+const keyOf = ({ mac, vlan, port }: Host): string => `${hostKey(mac, vlan)}/${portKey(port)}`;
 
 /**
  * A flow for each known host keeps its frames away from the controller, and ages it out. Two more
@@ -100,9 +101,11 @@ export class SourceTable {
     on("flowRemoved", ({ dpid }, removed) => {
       const { cookie, priority, match } = removed;
       if (cookie !== COOKIE || priority !== Priority.general || !hasExpired(removed)) return;
+      const port = network.graph.port({ dpid, portNo: match.inPort as number });
+      const vlan = tagIn(match) ?? UNTAGGED;
       const host =
-        tagIn(match) === 0 ? undefined : this.#hosts.get(match.ethSrc as number, tagIn(match));
-      if (host?.port.dpid === dpid && host.port.portNo === match.inPort) this.#expired(host);
+        port && tagIn(match) !== 0 && this.#hosts.at({ port, vlan }, match.ethSrc as number);
+      if (host) this.#expired(host);
     });
   }
 
@@ -224,9 +227,9 @@ export class SourceTable {
   /** Its flows are made as they were found, so that a restart changes no rule. */
   #restore(port: Port, { mac, tag, prioritised, ipv4 }: FoundHost): void {
     const vlan = tag || untaggedVlanOf(port);
-    if (vlan === undefined || !carries(port, vlan) || this.#hosts.get(mac, vlan)) return;
+    if (vlan === undefined || !carries(port, vlan)) return;
     const saved = this.#hosts.savedAddress(port, mac, tag ?? UNTAGGED);
-    const host = this.#hosts.learn({ port, vlan }, mac, ipv4 ?? saved);
+    const host = this.#hosts.restore({ port, vlan }, mac, ipv4 ?? saved);
     const entry = host && this.#entries.get(host);
     if (!entry) return;
     this.#watch(host, entry, ipv4);
@@ -235,7 +238,7 @@ export class SourceTable {
 }
 
 /** `timeout` is in milliseconds of idleness. */
-function hostFlow(
+export function hostFlow(
   { mac, vlan, port }: Host,
   priority: number,
   more: Match,

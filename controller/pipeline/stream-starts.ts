@@ -15,7 +15,7 @@ import { Table } from "./tables.js";
 /** Frames are far apart if this, and two round trips to their switch, lie between them. */
 const APART_MS = 4;
 /** Frames that are not far apart are a burst, which must end within this time... */
-const LONGEST_BURST_MS = 50;
+const LONGEST_BURST_MS = { usual: 50, afterMove: 10 };
 /** ...and be followed by a pause that is longer than any between the pictures of a video. */
 const AFTER_BURST_MS = 120;
 /** How long after the tree is in place the frames that missed it may still be on their way to us. */
@@ -23,6 +23,8 @@ const LATE_FRAME_MS = 1_000;
 
 /** Whoever builds the stream's tree. */
 export interface StreamOpener {
+  /** Its sender has just moved, so viewers may be waiting for the stream to go on. */
+  readonly followsMove: boolean;
   /** Asks for the tree. It is called once, and only if some frame has passed the decisions. */
   open(): unknown;
   /** Where the tree leads, once the computations that `open` asked for have run. */
@@ -36,7 +38,7 @@ export interface StreamStart {
    * Takes a frame that was punted. Without `passed` its sender was unknown: it is only on its way
    * through the tables again, and keeps its place in the order for when it comes back.
    */
-  add(frame: Uint8Array, passed: boolean): void;
+  add(frame: Uint8Array, passed: boolean, arrivedAt?: number): void;
 }
 
 interface HeldFrame {
@@ -64,12 +66,13 @@ export class StreamStarts {
 
   begin(port: Port, opener: StreamOpener): StreamStart {
     const { clock, rules, refusals } = this.context;
-    const firstAt = clock.now();
+    let firstAt = clock.now();
     let [lastAt, shortestGap] = [-Infinity, Infinity];
     let held: HeldFrame[] = [];
     const releases: (() => unknown)[] = [];
     let state: "holding" | "opening" | "sending" | "dropping" = "holding";
     let isOpen = false;
+    const longestBurst = LONGEST_BURST_MS[opener.followsMove ? "afterMove" : "usual"];
 
     const open = (): void => {
       if (!isOpen) opener.open();
@@ -97,7 +100,7 @@ export class StreamStarts {
       const apart = APART_MS + 2 * roundTrip;
       const isBurst = shortestGap < apart || dryAt >= firstAt;
       const activeAt = Math.max(lastAt, dryAt);
-      if (isBurst && activeAt - firstAt > LONGEST_BURST_MS) return decide("dropping");
+      if (isBurst && activeAt - firstAt > longestBurst) return decide("dropping");
       const pause = isBurst ? AFTER_BURST_MS : held.length > 1 ? 0 : apart;
       const left = activeAt + pause - clock.now();
       if (left <= 0) decide("sending");
@@ -110,14 +113,15 @@ export class StreamStarts {
     });
 
     return {
-      add: (frame, passed) => {
+      add: (frame, passed, arrivedAt = clock.now()) => {
         if (passed && state !== "holding") open();
         if (state === "sending" && passed) send(frame);
         if (state === "sending" || state === "dropping") return;
         const earlier =
           passed && held.find((it) => !it.passed && Buffer.compare(it.data, frame) === 0);
         if (earlier) return void (earlier.passed = true);
-        [shortestGap, lastAt] = [Math.min(shortestGap, clock.now() - lastAt), clock.now()];
+        [shortestGap, lastAt] = [Math.min(shortestGap, arrivedAt - lastAt), arrivedAt];
+        firstAt = Math.min(firstAt, arrivedAt);
         const release = this.queues.keep(frame);
         if (release) releases.push(release);
         if (release) held.push({ data: Uint8Array.from(frame), passed });

@@ -46,8 +46,8 @@ const TABLES = {
   source: {
     id: 2,
     owner: "pipeline",
-    matches: ["inPort", "metadata", "vlanVid", "ethSrc", "ethType", "arpSpa"],
-    next: ["decisions", "policy", "portPunt"],
+    matches: [...ARRIVAL, ...STREAM, "arpSpa"],
+    next: ["decisions", "portPunt"],
   },
   /** The operator's decisions. What none of them matches goes on to the apps. */
   decisions: { id: 3, owner: "acl", next: ["policy", "destination", "flood"] },
@@ -65,7 +65,7 @@ const TABLES = {
     next: ["route", "egress", "multicast", "flood", "portPunt", "exits"],
   },
   /** Finds the link towards that switch. */
-  route: { id: 6, owner: "unicast", matches: ["metadata"], next: ["egress"] },
+  route: { id: 6, owner: "unicast", matches: ["metadata"], next: ["egress", "flood"] },
   /** Sends unicast over a link, or round it. */
   egress: { id: 7, owner: "pipeline", matches: [...ARRIVAL, ...TAG], next: [] },
   /** Accepts each stream from its parent in its tree. */

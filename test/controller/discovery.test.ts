@@ -83,7 +83,8 @@ test("a silently dead link is noticed within 3 s, never floods, and returns", as
   network.run(20_000);
   network.cable("s1", "s2").passing = true;
   expect(network.broadcast("h1")).toEqual(["h2", "h3", "h4"]);
-  network.run(600);
+  // A BFD session that is down sends once a second.
+  network.run(1_000);
   network.unicast("h1", "h2");
   expect(network.cablesUsed()).toEqual(["s1-s2"]);
 });

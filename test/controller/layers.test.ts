@@ -123,7 +123,7 @@ test.each([
   [
     "unicast",
     { tableId: Table.route, instructions: { goto: Table.multicast } },
-    /leads only to egress, not/,
+    /leads only to egress, flood, not/,
   ],
 ])("a table holds %s to its declaration: %j", (author, flow, problem) => {
   expect(violationBy(author, { dpid: 1n, priority: 1, match: {}, ...flow })).toMatch(problem);

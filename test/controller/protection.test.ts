@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { linkViews } from "../../controller/fabric/views.js";
-import { LINK_MTU } from "../../controller/network/discovery.js";
+import { LINK_MTU } from "../../controller/network/link-trials.js";
 import { BROADCAST_MAC } from "../../src/packet/addresses.js";
 import { plainFrame, Simulator } from "../support/simulator.js";
 

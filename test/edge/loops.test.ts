@@ -114,7 +114,7 @@ describe("two edge ports that are joined", () => {
     ]);
   });
 
-  test("are no loop if they share no VLAN, and are one if they join two", async () => {
+  test("are no loop if they share no VLAN, or join two VLANs once", async () => {
     const network = await campus({
       a: { switch: 1, taggedVlans: [10] },
       b: { switch: 2, taggedVlans: [20] },
@@ -126,7 +126,10 @@ describe("two edge ports that are joined", () => {
       for (const name of pair) desk.uplink(network.host(name).port);
     }
     network.run(1_000);
-    expect(noticesOf(network, "loopBlocked")).toEqual([expect.stringMatching(/s1:13 and s2:14/)]);
+    expect(noticesOf(network, "loopBlocked")).toEqual([]);
+    expect(noticesOf(network, "bridgeInUse")).toEqual([
+      expect.stringContaining("joins s1:13 in VLAN 10 and s2:14 in VLAN 20"),
+    ]);
   });
 });
 

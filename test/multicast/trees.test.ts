@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { BATCH_SIZE } from "../../controller/multicast/moves.js";
-import { LINK_MTU } from "../../controller/network/discovery.js";
+import { LINK_MTU } from "../../controller/network/link-trials.js";
 import { dumpAll } from "../controller/random-network.js";
 import { addressOf } from "./messages.js";
 import { MulticastNetwork } from "./network.js";
@@ -101,15 +101,6 @@ test("every member of a group can send to the others", async () => {
   for (const name of names) network.join(name, GROUP);
   for (const name of [...names, ...names]) {
     expect(network.cast(name, GROUP)).toEqual(names.filter((other) => other !== name));
-  }
-});
-
-test("two hosts that use one source address both get through", async () => {
-  const network = await MulticastNetwork.start("linear:4");
-  for (const name of ["h1", "h3", "h4"]) network.join(name, GROUP);
-  for (let round = 0; round < 2; round++) {
-    expect(network.cast("h1", GROUP, { src: "10.9.9.9" })).toEqual(["h3", "h4"]);
-    expect(network.cast("h2", GROUP, { src: "10.9.9.9" })).toEqual(["h1", "h3", "h4"]);
   }
 });
 

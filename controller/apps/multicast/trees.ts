@@ -3,16 +3,18 @@ import { vidOf } from "../../../src/packet/vlan.js";
 import type { Tree } from "../../multicast/model.js";
 import { permits } from "../../multicast/settings.js";
 import { streamKey, type StreamName } from "../../multicast/stream-match.js";
-import { portKey, type Host, type Link } from "../../network/model.js";
+import { portKey, UNTAGGED, type Host, type Link } from "../../network/model.js";
 import { hashOf } from "../../pipeline/id-pool.js";
 import type { PendingPackets } from "../../pipeline/pending-packets.js";
 import type { StreamStart } from "../../pipeline/stream-starts.js";
 import type { FabricContext } from "../context.js";
 
 const FIRST_PACKET = "its first packet";
+const JUST_MOVED_MS = 1_000;
 
 /** Gives each stream a shortest-path tree, from its first packet on. Its addresses break ties. */
-export function shortestPathTrees({ on, network, pipeline, multicast }: FabricContext): void {
+export function shortestPathTrees(context: FabricContext): void {
+  const { on, clock, network, pipeline, multicast } = context;
   const { trees } = multicast;
   /** Streams whose first frames are being dealt with. */
   const starts = new Map<string, StreamStart>();
@@ -31,7 +33,7 @@ export function shortestPathTrees({ on, network, pipeline, multicast }: FabricCo
     return links;
   });
 
-  on("punt", (reason, sender, { data }) => {
+  on("punt", (reason, sender, { data, heldSince }) => {
     const header =
       reason === "newSource" || reason === "unknownHost" ? readIpHeader(data) : undefined;
     if (!header || !needsTree(sender, header.destination)) return;
@@ -45,7 +47,7 @@ export function shortestPathTrees({ on, network, pipeline, multicast }: FabricCo
     const tree = trees.get(sender.port, name);
     const start =
       starts.get(key) ?? (tree || !mayBeWatched(name.group) ? undefined : begin(key, sender, name));
-    start?.add(data, reason === "newSource");
+    start?.add(data, reason === "newSource", heldSince);
     if (start || reason !== "newSource") return;
     if (!tree) return void trees.open(sender, name, FIRST_PACKET);
     // Its entry flow is missing.
@@ -59,8 +61,8 @@ export function shortestPathTrees({ on, network, pipeline, multicast }: FabricCo
     for (const [portNo, { entering }] of isNew ? multicast.streamsIn(found) : []) {
       network.whenEdge(node, portNo, (port) => {
         for (const name of entering) {
-          const sender = network.hosts.get(name.mac, name.tag);
-          if (port && sender?.port === port) reopen(sender, name);
+          const sender = port && network.hosts.at({ port, vlan: name.tag ?? UNTAGGED }, name.mac);
+          if (sender) reopen(sender, name);
         }
       });
     }
@@ -75,14 +77,15 @@ export function shortestPathTrees({ on, network, pipeline, multicast }: FabricCo
   });
   on("restartEnded", () => {
     for (const name of arrivals.values()) {
-      const sender = network.hosts.get(name.mac, name.tag);
-      if (sender && !sender.port.node.connection) reopen(sender, name);
+      for (const sender of network.hosts.placesOf(name.mac, name.tag ?? UNTAGGED))
+        if (!sender.port.node.connection) reopen(sender, name);
     }
     arrivals.clear();
   });
 
   function begin(key: string, sender: Host, name: StreamName): StreamStart {
     const start = pipeline.startStream(sender.port, {
+      followsMove: sender.moved && clock.wallTime() - sender.since < JUST_MOVED_MS,
       open: () =>
         network.hosts.on(sender.port).has(sender) && trees.open(sender, name, FIRST_PACKET),
       exits: () => trees.get(sender.port, name)?.exits() ?? [],

@@ -32,20 +32,31 @@ interface Destination {
 export class ProactiveRouting {
   readonly #labels = new IdPool(SWITCH_LABELS);
   readonly #destinations = new Map<Node, Destination>();
+  /** Hosts with a place in each of several clusters, whose rules follow the clusters. */
+  readonly #spread = new Map<string, Host>();
 
   constructor(private readonly context: FabricContext) {
     const { on, rules } = context;
-    rules.set("misses", [
-      flow("all", Table.destination, Priority.miss, {}, { goto: Table.flood }),
-      // A flood could not reach the host either, and would double frames as the routes return.
-      flow("all", Table.route, Priority.miss, {}, {}),
-    ]);
+    this.#setMisses();
+    on("transitChanged", () => this.#setMisses());
     on("topologyChanged", ({ removedNodes }) => {
       for (const node of removedNodes) this.#remove(node);
+      for (const host of [...this.#spread.values()]) this.#setHost(host);
       rules.compute(this.#reroute);
     });
-    on("hostAdded", (host) => rules.set(hostKey(host.mac, host.vlan), this.#hostRules(host)));
-    on("hostRemoved", (host) => rules.delete(hostKey(host.mac, host.vlan)));
+    on("hostAdded", (host) => this.#setHost(host));
+    on("hostRemoved", (host) => this.#setHost(host));
+  }
+
+  #setMisses(): void {
+    const { rules, network } = this.context;
+    const flood = { goto: Table.flood };
+    rules.set("misses", [
+      flow("all", Table.destination, Priority.miss, {}, flood),
+      // Only an outside bridge could take a flood to a switch that has no route. Elsewhere a flood
+      // would just double frames as the routes return.
+      flow("all", Table.route, Priority.miss, {}, network.hosts.isTransit() ? flood : {}),
+    ]);
   }
 
   #destinationOf(node: Node): Destination {
@@ -68,7 +79,22 @@ export class ProactiveRouting {
     this.#destinations.delete(node);
   }
 
-  #hostRules(host: Host): FlowRule[] {
+  #setHost(host: Host): void {
+    const { rules, network } = this.context;
+    const key = hostKey(host.mac, host.vlan);
+    const places = network.hosts.placesOf(host.mac, host.vlan);
+    const isSpread = places.length > 1;
+    if (isSpread) this.#spread.set(key, host);
+    else this.#spread.delete(key);
+    const switchesFor = ({ port }: Host): FlowRule["dpid"][] =>
+      isSpread ? network.pathsFrom(port.node).nodes.map(({ dpid }) => dpid) : ["all"];
+    rules.set(
+      key,
+      places.flatMap((place) => this.#hostRules(place, switchesFor(place))),
+    );
+  }
+
+  #hostRules(host: Host, dpids: readonly FlowRule["dpid"][]): FlowRule[] {
     const { pipeline } = this.context;
     const { mac, vlan, port } = host;
     const { towards } = this.#destinationOf(port.node);
@@ -76,7 +102,7 @@ export class ProactiveRouting {
     const deliver = pipeline.sendTo(host);
     return [
       flow(port.dpid, Table.destination, Priority.exception, match, deliver),
-      flow("all", Table.destination, Priority.general, match, towards, 1),
+      ...dpids.map((dpid) => flow(dpid, Table.destination, Priority.general, match, towards, 1)),
     ];
   }
 

@@ -8,7 +8,7 @@ import { hasExpired, type Packet } from "../../core/switch.js";
 import { flowSeconds, type FlowRule } from "../../flows/rules.js";
 import { MAX_REACTIVE_ROUTES } from "../../limits.js";
 import type { FoundRules } from "../../network/events.js";
-import { UNTAGGED, type Host, type Link, type Port } from "../../network/model.js";
+import { UNTAGGED, type Host, type Link, type Node, type Port } from "../../network/model.js";
 import { CookieKind, cookieOf, Meta } from "../../pipeline/ids.js";
 import { pairSeed, type NextHop } from "../../pipeline/next-hops.js";
 import type { PendingPackets } from "../../pipeline/pending-packets.js";
@@ -29,11 +29,9 @@ interface Route {
 /** Two MACs and their VLAN. */
 type Pair = [source: number, destination: number, vlan: number];
 
-const pairOf = (source: Host, destination: Host): Pair => [
-  source.mac,
-  destination.mac,
-  source.vlan,
-];
+/** Where an outside bridge joins clusters, a pair has a route in each. */
+const nameOf = (source: Host, destination: Host): string =>
+  [source.mac, destination.mac, source.vlan, source.port.dpid].join();
 
 function pairIn(match: Match): Pair {
   return [match.ethSrc as number, match.ethDst as number, tagIn(match) ?? UNTAGGED];
@@ -44,13 +42,13 @@ export class ReactiveRouting {
   readonly #routes = new Map<string, Route>();
   readonly #routesOf = new Multimap<Host, Route>();
   /** Pairs of MACs whose routes were found in switches, until the graceful restart ends. */
-  readonly #found = new Map<string, Pair>();
+  readonly #found = new Map<string, [Pair, Node]>();
 
   constructor(
     private readonly context: FabricContext,
     private readonly routeTimeout: number,
   ) {
-    const { on, rules, pipeline } = context;
+    const { on, rules, network, pipeline } = context;
     const fromLink = { metadata: Meta.fromLink(true) };
     rules.set("misses", [
       flow("all", Table.destination, Priority.miss, {}, pipeline.punt("noRoute")),
@@ -59,26 +57,36 @@ export class ReactiveRouting {
     on("punt", (reason, host, packet) => reason === "noRoute" && this.#forward(host, packet));
     on("hostRemoved", (host) => this.#routesOf.get(host).forEach((route) => this.#remove(route)));
     on("topologyChanged", () => rules.compute(this.#reroute));
-    on("flowRemoved", (_sw, removed) => {
-      const { cookie, match } = removed;
-      const route = this.#routes.get(pairIn(match).join());
-      if (route && cookie === COOKIE && hasExpired(removed)) this.#remove(route);
+    on("flowRemoved", ({ dpid }, removed) => {
+      const node = network.nodes.get(dpid);
+      if (!node || removed.cookie !== COOKIE || !hasExpired(removed)) return;
+      const ends = this.#endsOf(pairIn(removed.match), node);
+      const route = ends && this.#routes.get(nameOf(...ends));
+      if (route) this.#remove(route);
     });
-    on("nodeConnected", (_node, found, isNew) => isNew && this.#readBack(found));
+    on("nodeConnected", (node, found, isNew) => isNew && this.#readBack(node, found));
     on("restartEnded", () => rules.compute(() => this.#restore()));
   }
 
   #forward(source: Host, { ethDst, data }: Packet): void {
-    const { network, pipeline } = this.context;
-    const destination = network.hosts.get(ethDst, source.vlan);
+    const { pipeline, network } = this.context;
+    const { hosts } = network;
+    const destination = hosts.get(ethDst, source.vlan, source.port.node);
     if (destination?.port === source.port) return;
-    const route = destination && this.#routeBetween(source, destination);
-    if (route) route.pending.forward(source.port, data);
-    else if (!destination) pipeline.flood(source.port, data);
+    if (destination) this.#routeBetween(source, destination)?.pending.forward(source.port, data);
+    // Only an outside bridge could take a flood to a host in another cluster.
+    else if (!hosts.get(ethDst, source.vlan) || hosts.isTransit())
+      pipeline.flood(source.port, data);
+  }
+
+  #endsOf([from, to, vlan]: Pair, near: Node): [Host, Host] | undefined {
+    const { hosts } = this.context.network;
+    const [source, destination] = [from, to].map((mac) => hosts.get(mac, vlan, near));
+    return source && destination && [source, destination];
   }
 
   #routeBetween(source: Host, destination: Host): Route | undefined {
-    const name = pairOf(source, destination).join();
+    const name = nameOf(source, destination);
     const known = this.#routes.get(name);
     if (known) return known;
     const path = this.#shortestPath(source, destination);
@@ -127,31 +135,30 @@ export class ReactiveRouting {
       const place = flow(dpid, Table.destination, Priority.exception, match, instructions, stage);
       return merged(place, { cookie: COOKIE, idleTimeout });
     };
-    rules.set(pairOf(source, destination).join(), [
+    rules.set(nameOf(source, destination), [
       rule(destination.port, pipeline.sendTo(destination), 0),
       ...path.map((link, n) => rule(link.from, nextHops[n].instructions, path.length - n)),
     ]);
   }
 
-  #readBack(found: FoundRules): void {
+  #readBack(node: Node, found: FoundRules): void {
     for (const { cookie, match } of found.flowsIn(Table.destination)) {
-      if (cookie === COOKIE) this.#found.set(pairIn(match).join(), pairIn(match));
+      const pair = pairIn(match);
+      if (cookie === COOKIE) this.#found.set([...pair, node.dpid].join(), [pair, node]);
     }
   }
 
   *#restore(): Job {
-    for (const [name, [from, to, vlan]] of this.#found) {
-      const [source, destination] = [from, to].map((mac) =>
-        this.context.network.hosts.get(mac, vlan),
-      );
-      if (source && destination) this.#routeBetween(source, destination);
+    for (const [name, [pair, node]] of this.#found) {
+      const ends = this.#endsOf(pair, node);
+      if (ends) this.#routeBetween(...ends);
       this.#found.delete(name);
       yield;
     }
   }
 
   #remove(route: Route): void {
-    const name = pairOf(route.source, route.destination).join();
+    const name = nameOf(route.source, route.destination);
     this.#routes.delete(name);
     for (const nextHop of route.nextHops ?? []) nextHop.release();
     this.context.rules.delete(name);

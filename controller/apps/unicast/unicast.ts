@@ -1,3 +1,4 @@
+import { LOOP_PROBE_MAC } from "../../network/probes.js";
 import { GROUP_BIT, Meta } from "../../pipeline/ids.js";
 import { flow, Priority, Table } from "../../pipeline/tables.js";
 import type { FabricContext } from "../context.js";
@@ -17,6 +18,14 @@ export function unicast(context: FabricContext, settings: UnicastSettings): void
   const forGroups = { ethDst: GROUP_BIT };
   context.rules.set("groups", [
     flow("all", Table.destination, Priority.specific, forGroups, { goto: Table.multicast }),
+    // A host's answer, when it is asked whether it is still there.
+    flow(
+      "all",
+      Table.destination,
+      Priority.specific,
+      { ethDst: LOOP_PROBE_MAC },
+      context.pipeline.punt("noRoute"),
+    ),
     // Once a frame is flooded, it stays so.
     flow(
       "all",
