@@ -42,7 +42,6 @@ const FABRIC_EVENTS = Object.keys({
   linksRetired: null,
   linkMeasured: null,
   controlChanged: null,
-  nodePresumed: null,
   hostAdded: null,
   hostRemoved: null,
   hostGone: null,
@@ -86,8 +85,7 @@ const flowRule = object(
       group_id: "groupId",
       meter_id: "meterId",
     },
-    // The pipeline's own rules, which an app passes on, may have these.
-    harmless: [...FLOW_OPTIONS.harmless, "makeBeforeBreak", "swapStage", "drains"],
+    harmless: FLOW_OPTIONS.harmless,
   },
 );
 const wholeRule = (what: string, keys: Record<string, Check | null>): Check =>
@@ -97,7 +95,7 @@ const wholeRule = (what: string, keys: Record<string, Check | null>): Check =>
     {
       required: Object.keys(keys),
       hints: DPID_HINTS,
-      harmless: ["type", "command", "makeBeforeBreak"],
+      harmless: ["type", "command"],
     },
   );
 const [groupRule, meterRule] = [wholeRule("a group", GROUP_KEYS), wholeRule("a meter", METER_KEYS)];

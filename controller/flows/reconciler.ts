@@ -95,8 +95,7 @@ export class Reconciler {
    * Calls back when each switch has either answered a barrier or begun to lag, and before the next
    * update. A connection can hang unnoticed, so a change that needs many switches asks first.
    */
-  afterRollCall(callback: () => void): void {
-    if (this.#rollCalled || this.#paused) return callback();
+  callRoll(callback: () => void): void {
     if (this.#rollCall?.push(callback)) return;
     const callbacks = (this.#rollCall = [callback]);
     const answering = [...this.#switches.values()].filter(({ lagging }) => !lagging);
@@ -109,6 +108,12 @@ export class Reconciler {
       },
     );
     this.#start(job);
+  }
+
+  /** The same, but one roll call serves all that comes before the next update. */
+  afterRollCall(callback: () => void): void {
+    if (this.#rollCalled || this.#paused) callback();
+    else this.callRoll(callback);
   }
 
   /** No switch counts as synced until the result is called, since further updates are to follow. */

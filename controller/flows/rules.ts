@@ -43,15 +43,8 @@ export type Rule = FlowRule | GroupRule | MeterRule;
  */
 export type RuleState = "pending" | "installed" | "rejected" | "expired";
 
-/** Further ways for a rule to take over from the ones before it. update-plan.ts explains each. */
-export interface UpdateHints {
-  makeBeforeBreak?: boolean;
-  swapStage?: number;
-  drains?: boolean;
-}
-
-export type HintedFlow = FlowRule & UpdateHints;
-export type HintedGroup = GroupRule & Pick<UpdateHints, "makeBeforeBreak">;
+/** With `drains`, the flow diverts traffic, and the next stage waits for the old path to empty. */
+export type HintedFlow = FlowRule & { drains?: boolean };
 
 export function expires(rule: AnyRule): boolean {
   return isFlow(rule) && (Boolean(rule.idleTimeout) || Boolean(rule.hardTimeout));

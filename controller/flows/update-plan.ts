@@ -7,10 +7,6 @@
  *
  * So a new path is complete before the old one goes. A rule can ask for more:
  *
- *   makeBeforeBreak  The group, or the flow's apply-actions, serve old and new outputs alike until
- *                    the last round.
- *   swapStage        The new flow replaces the unwanted flows with its cookie on its switch, at
- *                    this stage: the switch never accepts a stream from two parents.
  *   breakBeforeMake  Unwanted flows with this cookie go in the first round, on every switch.
  *   drains           The flow diverts traffic, and the next stage waits for the old path to empty.
  */
@@ -20,14 +16,12 @@ import {
   isFlow,
   isGroup,
   removeMod,
-  sameAction,
-  sameBucket,
   type AnyRule,
   type PartialFlow,
 } from "../../src/openflow/rules.js";
 import type { Group } from "../../src/openflow/structures.js";
 import type { Job } from "../../src/time/slices.js";
-import { installMessage, type HintedFlow, type HintedGroup, type Rule } from "./rules.js";
+import { installMessage, type GroupRule, type HintedFlow, type Rule } from "./rules.js";
 
 /** A change to all switches is one object, which they share. */
 export interface Change<Before = AnyRule, After = Rule> {
@@ -58,7 +52,7 @@ export const DRAIN_MS = 50;
 const LAST = Number.MAX_SAFE_INTEGER;
 
 type FlowChange = Change<PartialFlow, HintedFlow>;
-type GroupChange = Change<Group, HintedGroup>;
+type GroupChange = Change<Group, GroupRule>;
 
 export function messageFor({ previous, rule }: Step): Message {
   return rule ? installMessage(rule, previous !== undefined) : removeMod(previous as AnyRule);
@@ -89,8 +83,20 @@ export class UpdatePlan<Target> {
     const plan = new SwitchPlan();
     for (const change of meters) if (change.after) plan.send(0, stepOf(change));
     plan.barrier(0);
-    yield* installGroups(plan, groups);
-    yield* changeFlows(plan, flows, this.#breaking);
+    for (const layer of inLayers(groups.filter(({ after }) => after))) {
+      for (const change of layer) plan.send(0, stepOf(change));
+      plan.barrier(0);
+      yield;
+    }
+    for (const change of flows) {
+      if (!change.after)
+        plan.send(this.#breaking.has(change.before?.cookie) ? 0 : LAST, stepOf(change));
+    }
+    let count = 0;
+    for (const change of flows) {
+      if (change.after) plan.send(change.after.stage ?? 0, stepOf(change));
+      if (++count % 256 === 0) yield;
+    }
     for (const layer of inLayers(groups.filter(({ after }) => !after)).reverse()) {
       plan.barrier(LAST);
       for (const change of layer) plan.send(LAST, stepOf(change));
@@ -127,80 +133,10 @@ class SwitchPlan {
   barrier(stage: number): void {
     this.stages.get(stage)?.push([]);
   }
-
-  /** Installs `wide` at `stage`, and what is wanted only in the last round. */
-  widen(stage: number, { key, before, after }: Change, wide: AnyRule): void {
-    this.send(stage, { key, previous: before, rule: wide });
-    this.send(LAST, { key, previous: wide, rule: after });
-  }
 }
 
 function stepOf(change: Change): Step {
   return (change.step ??= { key: change.key, previous: change.before, rule: change.after });
-}
-
-function* installGroups(plan: SwitchPlan, changes: GroupChange[]): Job {
-  for (const layer of inLayers(changes.filter(({ after }) => after))) {
-    for (const change of layer) {
-      const [before, after] = [change.before, change.after as HintedGroup];
-      const old = after.makeBeforeBreak && before?.groupType === "all" ? before.buckets : [];
-      const buckets = union(old, after.buckets, sameBucket);
-      if (buckets.length === after.buckets.length) plan.send(0, stepOf(change));
-      else if (buckets.length === old.length) plan.send(LAST, stepOf(change));
-      else plan.widen(0, change, { ...after, buckets });
-      yield;
-    }
-    plan.barrier(0);
-  }
-}
-
-function* changeFlows(
-  plan: SwitchPlan,
-  changes: FlowChange[],
-  breaking: ReadonlySet<bigint | undefined>,
-): Job {
-  /** For each cookie that swaps, the flows that have yet to make way. */
-  const swaps = new Map<bigint | undefined, FlowChange[]>();
-  for (const { before, after } of changes) {
-    if (!before && after?.swapStage !== undefined) swaps.set(after.cookie, []);
-  }
-  const swapping = new Set<bigint | undefined>();
-  for (const change of changes) {
-    if (change.after) continue;
-    const cookie = change.before?.cookie;
-    if (swaps.get(cookie)?.push(change)) swapping.add(cookie);
-    else plan.send(breaking.has(cookie) ? 0 : LAST, stepOf(change));
-  }
-  let count = 0;
-  for (const change of changes) {
-    const { before, after } = change;
-    if (!after) continue;
-    const swapped = swapping.size > 0 && swapping.has(after.cookie);
-    const stage = (swapped ? after.swapStage : after.stage) ?? 0;
-    if (swapped)
-      for (const old of swaps.get(after.cookie)?.splice(0) ?? []) plan.send(stage, stepOf(old));
-    const wanted = after.instructions?.apply ?? [];
-    const old = after.makeBeforeBreak ? before?.instructions?.apply : undefined;
-    const apply = old ? union(old, wanted, sameAction) : wanted;
-    if (apply.length === wanted.length) plan.send(stage, stepOf(change));
-    else plan.widen(stage, change, { ...after, instructions: { ...after.instructions, apply } });
-    if (++count % 256 === 0) yield;
-  }
-}
-
-/** The wanted items, and then the old ones that are not among them. */
-function union<T>(old: readonly T[], wanted: readonly T[], same: (a: T, b: T) => boolean): T[] {
-  // Both lists are usually in port order, so each search starts where the last one ended.
-  let from = 0;
-  const isWanted = (item: T): boolean => {
-    for (let n = 0; n < wanted.length; n++) {
-      if (!same(item, wanted[(from + n) % wanted.length])) continue;
-      from += n + 1;
-      return true;
-    }
-    return false;
-  };
-  return [...wanted, ...old.filter((item) => !isWanted(item))];
 }
 
 /** Splits groups so that each comes after those that it refers to. */

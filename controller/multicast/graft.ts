@@ -81,11 +81,11 @@ export class Grafts {
     { root, wanted, best }: Aim,
     kept: readonly Node[],
   ): Shape {
-    const { graph, control, pipeline } = this.context;
+    const { graph, failedLinks, pipeline } = this.context;
     const carries = (link: Link): boolean => graph.works(link) || pipeline.carries(link);
     const isFed = (node: Node): boolean => {
       const parent = parents.get(node);
-      return !parent || carries(parent) || !this.context.failedLinks.isAlarmed(parent);
+      return !parent || carries(parent) || !failedLinks.isAlarmed(parent);
     };
     const spread = (
       linksFrom: (node: Node) => Iterable<Link>,
@@ -107,14 +107,11 @@ export class Grafts {
     spread((node) => best.get(node)?.children ?? [], carries);
     const served = [...wanted.keys()].filter((node) => best.has(node)).concat(kept);
     if (lacks(served)) spread((node) => graph.laidFrom(node), carries);
-    // Switches go on using a link that has no way round, since it may work one way, or the alarm be false.
-    const mayStillWork = (link: Link): boolean =>
-      graph.laid.get(link.from) === link &&
-      [link.from, link.to].every(({ role, node }) => role !== "down" && control.has(node));
+    // A branch that may still work stays, where nothing can take its place.
     const doubtful = lacks(wanted.keys())
       ? spread(
           (node) => old.get(node)?.children ?? [],
-          (link) => carries(link) || mayStillWork(link),
+          (link) => carries(link) || failedLinks.mayStillCarry(link),
         )
       : [];
 

@@ -2,8 +2,7 @@ import { merged } from "../../src/collections/merged.js";
 import { setField } from "../../src/openflow/builders.js";
 import { PortNumber } from "../../src/openflow/constants.js";
 import type { Match } from "../../src/openflow/fields.js";
-import { isGroup } from "../../src/openflow/rules.js";
-import type { FlowRule, HintedFlow, Rule } from "../flows/rules.js";
+import type { FlowRule, Rule } from "../flows/rules.js";
 import type { HeldPlans } from "../network/control.js";
 import type { FoundRules } from "../network/events.js";
 import type { Link, Node, Port } from "../network/model.js";
@@ -48,10 +47,7 @@ export interface FoundFlow {
 
 const NO_LAYOUT: Layout = new Map();
 
-/**
- * One copy of a tree's rules. Each switch accepts the stream from its parent alone, so a switch that
- * is given another parent never has it from both.
- */
+/** One copy of a tree's rules. Each switch accepts the stream from its parent alone. */
 export class TreeRules {
   layout: Layout = NO_LAYOUT;
   /** The flows by which frames would enter this copy. Its owner sets them, if it is the live one. */
@@ -153,18 +149,16 @@ export class TreeRules {
 
   #rulesAt(
     node: Node,
-    { parent, children, exits, depth }: TreeNode,
+    { parent, children, exits }: TreeNode,
   ): { rules: Rule[]; entryFlows?: FlowRule[] } {
     const { pipeline } = this.context;
     const { id, match, tag, entry, idleTimeout, alias } = this.stream;
-    const accept: HintedFlow = {
+    const accept: FlowRule = {
       dpid: node.dpid,
       tableId: Table.multicast,
       priority: parent && alias ? Priority.override : Priority.exception,
       match: parent && alias ? merged(match, { ethDst: alias.mac }) : match,
       cookie: this.#cookie,
-      makeBeforeBreak: true,
-      swapStage: depth + 1,
     };
     const edits = alias && (() => [setField("ethDst", alias.insteadOf)]);
     const beyond = (link: Link): readonly Link[] =>
@@ -178,20 +172,11 @@ export class TreeRules {
       entry,
       edits,
     });
-    const withGroups = (flows: FlowRule[]): Rule[] => [
-      ...outputs
-        .rules()
-        .map((rule) => (isGroup(rule) ? Object.assign(rule, { makeBeforeBreak: true }) : rule)),
-      ...flows,
-    ];
     if (parent) {
       const before = this.layout.get(parent.from.node)?.parent;
       const ways = pipeline.arrivals(parent, before ? [before] : []);
-      // Frames that came round the link change between two groups, and must not run both at once.
-      const atOnce = merged(accept, { makeBeforeBreak: false });
-      return {
-        rules: withGroups(ways.flatMap((way) => outputs.flows(way.round ? atOnce : accept, way))),
-      };
+      const flows = ways.flatMap((way) => outputs.flows(accept, way));
+      return { rules: [...outputs.rules(), ...flows] };
     }
 
     // The entry opens last, onto a complete tree. With no exits it drops the stream.
@@ -199,12 +184,11 @@ export class TreeRules {
       match: { inPort: entry.portNo, ...match },
       stage: 1,
       idleTimeout,
-      makeBeforeBreak: false,
     });
     if (children.length + exits.length === 0 && !alias) return { rules: [], entryFlows: [root] };
     const instructions = { apply: alias ? [setField("ethDst", alias.mac)] : [] };
     const entryFlows = outputs.flows(merged(root, { instructions }));
-    return { rules: withGroups([]), entryFlows };
+    return { rules: outputs.rules(), entryFlows };
   }
 
   #nameAt(node: Node): string {

@@ -2,6 +2,7 @@
  * Knows which switches can be given rules. One whose connection is closed or hung cannot, but it
  * forwards on by the rules that it has. It is then away: nothing that it takes part in may change.
  */
+import type { Timer } from "../../src/time/clock.js";
 import type { ConnectionEvents } from "../core/connections.js";
 import type { ReconcilerEvents } from "../flows/reconciler.js";
 import type { LayerContext } from "../runtime/context.js";
@@ -13,7 +14,12 @@ import type { Node } from "./model.js";
 interface Absence {
   /** Counts the times that it was lost, so that an update which began earlier does not end it. */
   losses: number;
+  /** Runs from the latest sign that it is forwarding. */
+  awaited?: Timer;
 }
+
+/** A switch that was forwarding out of control, and falls silent, may only have lost its links. */
+const REPAIR_GRACE_MS = 600_000;
 
 export class Control {
   readonly #absences = new Map<Node, Absence>();
@@ -58,6 +64,22 @@ export class Control {
   /** Whether a switch takes the rules that it is sent. */
   has(node: Node): boolean {
     return !this.#absences.has(node);
+  }
+
+  /** Whether a switch is under control, or there is reason to think that it is alive all the same. */
+  mayForward(node: Node): boolean {
+    return this.has(node) || this.away.has(node) || this.#absences.get(node)?.awaited !== undefined;
+  }
+
+  /** A switch out of control has been seen to forward. */
+  noteForwarding(node: Node): void {
+    const absence = this.#absences.get(node);
+    if (!absence) return;
+    absence.awaited?.cancel();
+    absence.awaited = this.context.clock.after(REPAIR_GRACE_MS, () => {
+      absence.awaited = undefined;
+      if (this.#absences.get(node) === absence) this.#changed(node);
+    });
   }
 
   lose(node: Node): void {

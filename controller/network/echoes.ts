@@ -8,7 +8,7 @@ import type { Control } from "./control.js";
 import type { NetworkContext } from "./events.js";
 import type { Graph } from "./graph.js";
 import type { Links } from "./links.js";
-import type { Node, Port } from "./model.js";
+import type { Port } from "./model.js";
 import type { Ports } from "./ports.js";
 import { echoMacOf, LOOP_PROBE_MAC, Probes } from "./probes.js";
 
@@ -19,8 +19,6 @@ const FRESH_MS = 1_000;
 const ECHO_MACS = [LOOP_PROBE_MAC + 1, LOOP_PROBE_MAC + 2];
 
 export class Echoes {
-  /** Hears of each sign that a switch out of control is forwarding. */
-  onForwarding: (node: Node) => unknown = () => undefined;
   readonly #probes: Probes;
   readonly #answeredAt = new WeakMap<Port, number>();
 
@@ -68,7 +66,7 @@ export class Echoes {
     this.#answeredAt.set(port, this.context.clock.now());
     const peer = this.#lostPeerOf(port);
     if (!peer) return;
-    this.onForwarding(peer.node);
+    this.control.noteForwarding(peer.node);
     if (port.role === "link") return;
     // Until it is live again, it must not be taken for a port that faces hosts.
     if (port.live) this.links.establish(port, peer);

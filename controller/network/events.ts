@@ -29,8 +29,6 @@ export interface FoundRules {
 export interface NetworkEvents extends RuntimeEvents {
   /** A switch has connected, or with `isNew` false, reconnected to this run. Its ports get their roles next. */
   nodeConnected: [node: Node, found: FoundRules, isNew: boolean];
-  /** After a restart, a switch that has not connected is taken to be as the last run left it. */
-  nodePresumed: [node: Node];
   /** A port that is removed becomes "down" first. */
   portRole: [port: Port, previous: PortRole, reason: string];
   portLiveness: [port: Port];

@@ -15,9 +15,16 @@ import type { Link, Port } from "./model.js";
 
 type Test = (link: Link) => boolean;
 
+interface BypassState {
+  /** Whether a failed cable has a way round that works. */
+  readonly hasWayRound: Test;
+  /** The hops of a link's bypass, whether they work or not. */
+  readonly hopsRound: (link: Link) => readonly Link[];
+}
+
 export class FailedLinks {
-  /** Whether a failed cable has a way round that works. Whoever lays the bypasses sets this. */
-  hasWayRound: Test = () => false;
+  /** Whoever lays the bypasses sets this. */
+  bypasses: BypassState = { hasWayRound: () => false, hopsRound: () => [] };
   readonly #alarmed = new WeakSet<Link>();
   readonly #users: Test[] = [];
   /** Those that paths have left, in an update that the switches have confirmed. */
@@ -58,22 +65,34 @@ export class FailedLinks {
     return this.#alarmed.has(link);
   }
 
+  /**
+   * Whether frames may still be crossing a failed link, or a broken way round it. Switches go on using
+   * these for want of anything better: a link may work one way, and an alarm may be false.
+   */
+  mayStillCarry(link: Link): boolean {
+    const { graph, control } = this;
+    const mayWork = (hop: Link): boolean =>
+      graph.laid.get(hop.from) === hop &&
+      [hop.from, hop.to].every(({ role, node }) => role !== "down" && control.mayForward(node));
+    const round = this.bypasses.hopsRound(link);
+    return mayWork(link) || (round.length > 0 && round.every(mayWork));
+  }
+
   #held(): ReadonlySet<Link> {
     const { graph, control } = this;
     const alarmed = [...graph.failed].filter((link) => this.isAlarmed(link));
-    return new Set(control.away.size > 0 ? alarmed.filter(this.hasWayRound) : []);
+    return new Set(control.away.size > 0 ? alarmed.filter(this.bypasses.hasWayRound) : []);
   }
 
   #unused(): Link[] {
     const { graph, control } = this;
     // An away switch's groups and bypasses name links for as long as it lives.
     if (control.away.size > 0) return [];
-    return [...graph.failed].filter(
-      (link) =>
-        this.#left.has(link) &&
-        !graph.links.has(link.from) &&
-        !this.#users.some((uses) => uses(link) || uses(link.reverse)),
-    );
+    const isInUse = (link: Link): boolean =>
+      !this.#left.has(link) || graph.links.has(link.from) || this.#users.some((uses) => uses(link));
+    const inUse = [...graph.failed].filter(isInUse);
+    const needed = new Set(inUse.flatMap((link) => [link, ...this.bypasses.hopsRound(link)]));
+    return [...graph.failed].filter((link) => !needed.has(link) && !needed.has(link.reverse));
   }
 
   /** A link's rules must not stay on a port that faces hosts, or on a new port with its number. */

@@ -39,6 +39,7 @@ export class GracefulRestart {
   #timer: Timer | undefined;
   /** No part of the network was being served when it began, so waiting holds nothing up. */
   #mayOutwait = false;
+  #isEnding = false;
   /** Why it goes on past its deadline, if it does. */
   obstacle: string | undefined;
 
@@ -101,11 +102,8 @@ export class GracefulRestart {
   }
 
   #check(): void {
-    const { clock, log, emit, reconciler } = this.context;
-    const unlinked = this.#linkPorts
-      .flatMap((address) => this.graph.port(address) ?? [])
-      .filter(({ role, alwaysEdge }) => role !== "link" && !alwaysEdge);
-    const lost = unlinked.filter(({ role }) => role !== "down");
+    const { clock, reconciler } = this.context;
+    const lost = this.#unlinked().filter(({ role }) => role !== "down");
     for (const port of lost) this.echoes.ask(port);
     // There is no need to wait for what a switch already knows to be dead.
     const probing = this.#nodes.some((node) =>
@@ -115,9 +113,37 @@ export class GracefulRestart {
       !lost.some(({ live }) => live) && !probing && clock.now() - this.#latestAt >= LISTEN_MS;
     if (!done && (clock.now() < this.#deadline || this.#awaitsStranger(lost))) return;
 
+    if (this.#isEnding) return;
+    // A switch may have hung since it connected.
+    this.#isEnding = true;
+    const included = this.#nodes.length;
+    reconciler.callRoll(() => {
+      this.#isEnding = false;
+      if (this.#nodes.length === included) this.#end();
+    });
+  }
+
+  /** The ports that the switches' flows take for links, and that no probe has shown to be. */
+  #unlinked(): Port[] {
+    return this.#linkPorts
+      .flatMap((address) => this.graph.port(address) ?? [])
+      .filter(({ role, alwaysEdge }) => role !== "link" && !alwaysEdge);
+  }
+
+  #end(): void {
+    const { log, emit, reconciler } = this.context;
+    const unlinked = this.#unlinked();
     this.obstacle = undefined;
     this.memory.restore(unlinked);
-    const silent = lost.filter(({ role }) => role !== "link");
+    // A switch that was lost before its ports were probed is known by its flows alone.
+    for (const { ports, dpid } of this.#nodes) {
+      if (reconciler.faultOf(dpid) === undefined && this.graph.nodes.get(dpid)?.connection)
+        continue;
+      for (const port of ports.values())
+        if (port.role === "probing" && !unlinked.includes(port))
+          this.ports.setRole(port, "edge", "it was one before the restart");
+    }
+    const silent = unlinked.filter(({ role }) => role !== "link" && role !== "down");
     log.info(
       { switches: this.#nodes.length, linksNotFound: silent.length },
       "relearned the network",

@@ -8,7 +8,6 @@ import type { ReadBack } from "../core/session.js";
 import type { Switch } from "../core/switch.js";
 import type { LayerContext } from "../runtime/context.js";
 import type { Control } from "./control.js";
-import type { Echoes } from "./echoes.js";
 import type { FoundRules, NetworkEvents } from "./events.js";
 import type { ExpectedTopology } from "./expected-topology.js";
 import type { Graph } from "./graph.js";
@@ -20,9 +19,6 @@ import type { Ports } from "./ports.js";
  * this long it stays only while working links join it to a switch that is connected.
  */
 const RECONNECT_GRACE_MS = 2_500;
-
-/** One that was seen to forward without a connection, and is then cut off, waits this long for a repair. */
-const REPAIR_GRACE_MS = 600_000;
 
 /** Keeps the graph's switches and ports in step with what the switches report. */
 export class Inventory {
@@ -37,13 +33,11 @@ export class Inventory {
     private readonly ports: Ports,
     private readonly expected: ExpectedTopology,
     private readonly control: Control,
-    echoes: Echoes,
   ) {
     context.on("switchRead", (sw, found) => this.#connected(sw, found));
     context.on("switchDisconnected", ({ dpid }) => this.#disconnected(dpid));
-    for (const event of ["topologyChanged", "linksRetired"] as const)
+    for (const event of ["topologyChanged", "linksRetired", "controlChanged"] as const)
       context.on(event, () => this.#absent.size > 0 && context.rules.compute(this.#review));
-    echoes.onForwarding = (node) => this.#absent.has(node) && this.#wait(node, REPAIR_GRACE_MS);
     context.on("portChanged", ({ dpid }, description, reason) => {
       const node = graph.nodes.get(dpid);
       const port = node?.ports.get(description.portNo);
@@ -57,8 +51,7 @@ export class Inventory {
     const node = this.graph.addNode(sw, this.expected.switchName(sw.dpid));
     this.#presumed.add(node);
     this.control.lose(node);
-    this.#wait(node, RECONNECT_GRACE_MS);
-    this.context.emit("nodePresumed", node);
+    this.#wait(node);
     return node;
   }
 
@@ -98,13 +91,12 @@ export class Inventory {
     const node = this.graph.nodes.get(dpid);
     if (!node) return;
     (node as Writable<Node>).connection = undefined;
-    this.#wait(node, RECONNECT_GRACE_MS);
+    this.#wait(node);
   }
 
-  #wait(node: Node, milliseconds: number): void {
+  #wait(node: Node): void {
     const { clock, rules } = this.context;
-    this.#absent.get(node)?.cancel();
-    const timer = clock.after(milliseconds, () => {
+    const timer = clock.after(RECONNECT_GRACE_MS, () => {
       this.#absent.set(node, undefined);
       rules.compute(this.#review);
     });
@@ -115,7 +107,8 @@ export class Inventory {
 
   *#reviewAbsent(): Job {
     const { graph } = this;
-    const mayReturn = (node: Node): boolean => !!(node.connection ?? this.#absent.get(node));
+    const mayReturn = (node: Node): boolean =>
+      !!(node.connection ?? this.#absent.get(node)) || this.control.mayForward(node);
     for (const node of this.#absent.keys()) {
       // The ways round a dead switch go with it, so it stays until its links are retired.
       const isBypassed = [...graph.laidFrom(node)].some(

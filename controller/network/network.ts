@@ -92,7 +92,7 @@ export class NetworkLayer {
     const control = (this.control = new Control(context, graph));
     this.failedLinks = new FailedLinks(context, graph, control);
     const echoes = new Echoes(context, graph, ports, links, control);
-    const inventory = new Inventory(context, graph, ports, expected, control, echoes);
+    const inventory = new Inventory(context, graph, ports, expected, control);
     const spanningTree = new SpanningTree(context, graph, control);
     const memory = new Memory(context, settings, {
       graph,

@@ -10,27 +10,22 @@ import { comparePorts, isForward, type Link, type Node } from "./model.js";
 export class SpanningTree {
   /** Both directions of each cable. It is replaced when it changes. */
   links: ReadonlySet<Link> = new Set();
-  readonly #held: HeldPlans<ReadonlySet<Link>>;
-  /** For a switch that has not connected since a restart: the tree as the last run left it. */
-  #earlier: (link: Link) => boolean = () => false;
-  readonly #presumed = new WeakSet<Node>();
+  #held: HeldPlans<Pick<ReadonlySet<Link>, "has">>;
 
   constructor(
     { on }: NetworkContext,
     private readonly graph: Graph,
     private readonly control: Control,
   ) {
-    this.#held = control.track(this.links);
-    on("nodePresumed", (node) => this.#presumed.add(node));
+    this.#held = control.track<Pick<ReadonlySet<Link>, "has">>({ has: () => true });
     on("topologyChanged", () => this.#update());
-    on("controlChanged", (node) => {
-      if (control.has(node)) this.#presumed.delete(node);
-      this.#update();
-    });
+    on("controlChanged", () => this.#update());
   }
 
+  /** After a restart, the switches hold the tree that the last run left. */
   restore(wasOnTree: (link: Link) => boolean): void {
-    this.#earlier = wasOnTree;
+    this.#held = this.control.track({ has: wasOnTree });
+    this.#held.set(this.links);
   }
 
   #update(): void {
@@ -49,8 +44,7 @@ export class SpanningTree {
   /** Kruskal's algorithm. It takes the away switches' own links first, and no other link of theirs. */
   #mended(): Link[] {
     const { control, graph } = this;
-    const isHeldAt = (node: Node, link: Link): boolean =>
-      this.#presumed.has(node) ? this.#earlier(link) : (this.#held.at(node)?.has(link) ?? true);
+    const isHeldAt = (node: Node, link: Link): boolean => this.#held.at(node)?.has(link) ?? true;
     const rank = (link: Link): number => {
       if (![link.from.node, link.to.node].every((node) => control.has(node))) return 0;
       return this.links.has(link) ? 1 : 2;

@@ -83,8 +83,11 @@ export class Bypasses {
     on("linkMeasured", reviewAll);
     on("hostAdded", ({ vlan }) => (this.#taggedHosts += Number(vlan !== UNTAGGED)));
     on("hostRemoved", ({ vlan }) => (this.#taggedHosts -= Number(vlan !== UNTAGGED)));
-    network.failedLinks.hasWayRound = (link) =>
-      this.#isIntact(link) || [link, link.reverse].some((it) => this.#goesRoundDeadSwitch(it));
+    network.failedLinks.bypasses = {
+      hasWayRound: (link) =>
+        this.#isIntact(link) || [link, link.reverse].some((it) => this.#goesRoundDeadSwitch(it)),
+      hopsRound: (link) => this.#path(link) ?? [],
+    };
   }
 
   /** Whether a failed link's frames are reaching its far switch, or with `next`, the one after. */

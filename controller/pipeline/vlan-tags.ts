@@ -9,7 +9,7 @@ import type { Match } from "../../src/openflow/fields.js";
 import type { Action } from "../../src/openflow/structures.js";
 import { CUSTOMER_TAG, VID_MASK } from "../../src/packet/vlan.js";
 import { UNTAGGED, untaggedVlanOf, type Exit } from "../network/model.js";
-import { Meta, OwnTag } from "./ids.js";
+import { LOWEST_OWN_TAG, Meta, OwnTag } from "./ids.js";
 
 export const POP_TAG: Action = { type: "popVlan" };
 /** Stands for every tag in a fan-out, and for "whichever it has" in an exit. */
@@ -22,7 +22,7 @@ export function pushTag(vid: number): Action[] {
 const OWN_TAGS: (readonly Action[] | undefined)[] = [];
 
 export function pushOwnTag(id: number): readonly Action[] {
-  return (OWN_TAGS[id - OwnTag.first] ??= [...pushTag(id), setField("vlanPcp", OwnTag.priority)]);
+  return (OWN_TAGS[id - LOWEST_OWN_TAG] ??= [...pushTag(id), setField("vlanPcp", OwnTag.priority)]);
 }
 
 export function tagMatch(tag: number | undefined): Match {
@@ -30,7 +30,7 @@ export function tagMatch(tag: number | undefined): Match {
   return { vlanVid: tag === undefined ? 0 : VLAN_PRESENT | tag };
 }
 
-/** Reads a `tagMatch` back. The flows of release 0.1 have none, and count as untagged. */
+/** Reads a `tagMatch` back. */
 export function tagIn({ vlanVid }: Match): number | undefined {
   return typeof vlanVid === "number" && vlanVid !== 0 ? vlanVid & VID_MASK : undefined;
 }

@@ -62,6 +62,12 @@ export interface LayerContext<Events extends EventMap<Events>> extends Context<E
   readonly onFailure: OnFailure;
   readonly reconciler: Pick<
     Reconciler,
-    "setPaused" | "resync" | "stopWaitingFor" | "afterRollCall" | "beginSequence" | "faultOf"
+    | "setPaused"
+    | "resync"
+    | "stopWaitingFor"
+    | "callRoll"
+    | "afterRollCall"
+    | "beginSequence"
+    | "faultOf"
   >;
 }

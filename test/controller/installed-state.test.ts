@@ -33,7 +33,9 @@ describe("a table that is full as a stream starts", () => {
     const { net } = api;
     net.join("h3", GROUP);
     net.switch("s2").rejects = adds;
-    expect(net.cast("h1", GROUP, {}, 60_000 - 100)).toEqual([]);
+    // The controller delivers a stream's first datagram itself.
+    expect(net.cast("h1", GROUP, {}, 2_000)).toEqual(["h3"]);
+    expect(net.cast("h1", GROUP, {}, 58_000 - 100)).toEqual([]);
 
     const fault = expect.stringMatching(/has rejected \d+ rules: GROUP_MOD_FAILED.OUT_OF_GROUPS/);
     expect(await api.ask("/healthz")).toMatchObject({

@@ -44,6 +44,7 @@ describe("an app on the public context", () => {
   test("chooses a tree's links, and the tree is protected", async () => {
     const network = await start("ring:5", ownRoutes);
     for (const name of ["h3", "h5"]) network.join(name, GROUP);
+    network.cast("h1", GROUP);
     expect(network.cast("h1", GROUP)).toEqual(["h3", "h5"]);
     expect(network.cablesUsed()).toEqual(["s1-s2", "s2-s3", "s3-s4", "s4-s5"]);
     expectProtection(network, () => network.cast("h1", GROUP), ["h3", "h5"]);

@@ -72,7 +72,7 @@ test.each(SEEDS)("nor if the switches keep sending by the old tree (seed %i)", a
   expect(counts.duplicated).toBe(0);
 });
 
-test("a rule that served old and new outputs for a while ends with the new alone", async () => {
+test("a join and a leave in one update leave the new viewer alone", async () => {
   const network = await MulticastNetwork.start("single:3");
   network.join("h2", "239.1.1.1");
   network.cast("h1", "239.1.1.1");
