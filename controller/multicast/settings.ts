@@ -1,4 +1,4 @@
-import { inPrefix, parsePrefix, type Ip, type Prefix } from "../../src/packet/ip.js";
+import { inPrefix, type Ip, type Prefix } from "../../src/packet/ip.js";
 import type { PortAddress } from "../network/model.js";
 import { byPort } from "../network/settings.js";
 import { QUERY_INTERVAL_MS, QUERY_RESPONSE_INTERVAL_MS } from "./timers.js";
@@ -35,18 +35,9 @@ export interface MulticastSettings extends PortPolicy {
   ports: readonly (PortAddress & Partial<PortPolicy>)[];
 }
 
-/** SSDP and PTP, whose devices often listen without joining. */
-const UNJOINED_GROUPS = [
-  "239.255.255.250",
-  "224.0.1.129",
-  "224.0.1.130/31",
-  "224.0.1.132",
-  "ff0e::181",
-].map(parsePrefix);
-
 const defaultMulticastSettings: MulticastSettings = {
   snoopLinkLocal: false,
-  flood: UNJOINED_GROUPS,
+  flood: [],
   queryInterval: QUERY_INTERVAL_MS,
   responseTime: QUERY_RESPONSE_INTERVAL_MS,
   sourceTimeout: 60_000,

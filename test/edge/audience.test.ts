@@ -48,7 +48,7 @@ describe.each(["239.1.1.5", "ff15::5"])("a viewer's own stream to the channel %s
 
   test("leaves service discovery alone", async () => {
     const network = await start();
-    const discovery = group.includes(":") ? "ff05::c" : "239.255.255.253";
+    const discovery = group.includes(":") ? "ff05::c" : "239.255.255.250";
     network.join("tv", discovery);
     network.cast("head", discovery);
     expect(network.cast("student", discovery)).toEqual(["tv"]);
@@ -164,15 +164,4 @@ describe("a blocked host", () => {
     expect(network.cast("head", GROUP)).toEqual(["tv"]);
     expect(network.deliver("head", plainFrame(1, 3))).toEqual(["other"]);
   });
-});
-
-test("SSDP and PTP reach hosts that never joined, unless `flood` lists other groups", async () => {
-  for (const [multicast, wanted] of [
-    [{}, ["b"]],
-    [{ flood: [] }, []],
-  ]) {
-    const network = await campus({ a: { switch: 1 }, b: { switch: 2 } }, { multicast });
-    for (const group of ["239.255.255.250", "224.0.1.129", "ff0e::181"])
-      expect(network.cast("a", group)).toEqual(wanted);
-  }
 });
