@@ -63,7 +63,7 @@ describeCampus("loops at the edge", TOPOLOGY, CONFIG, (lab) => {
     const { namespace, ipv4 } = lab().host("desk");
     await lab().host("spare").namespace.run(`ip link set eth0 netns ${namespace.pid} name eth1`);
     await desk(
-      "link add br0 address 02:00:00:00:00:d0 up type bridge mcast_snooping 0 forward_delay 200 hello_time 100",
+      "link add br0 address 02:00:00:00:00:d0 up type bridge mcast_snooping 0 forward_delay 200 hello_time 100 max_age 600",
       "address flush eth0",
       `address add ${ipv4}/8 dev br0`,
       "route add 224.0.0.0/4 dev br0",
@@ -118,6 +118,23 @@ describeCampus("loops at the edge", TOPOLOGY, CONFIG, (lab) => {
     await until("spanning tree", async () => (await states()) === "blocking,forwarding", SOON);
     await expectWorkingCampus(flowing);
     expect([await states(), await blocked()]).toEqual(["blocking,forwarding", []]);
+  });
+
+  test("unicast to a silent host follows the spanning tree to its other uplink", async () => {
+    const [server, host] = ["server", "desk"].map((name) => lab().host(name));
+    await host.namespace.run("sysctl -qw net.ipv6.conf.br0.disable_ipv6=1");
+    await desk("link set br0 type bridge stp_state 1", "link set eth1 master br0");
+    const blocking = async () => /blocking/.test(await host.namespace.run("bridge link"));
+    await until("spanning tree", blocking, SOON);
+    await server.namespace.run(`ip neighbor replace ${host.ipv4} lladdr 02:00:00:00:00:d0 dev eth0`);
+    await desk(`neighbor replace ${server.ipv4} lladdr ${server.mac} dev br0`);
+    await until("a ping", () => pings(server.namespace, host.ipv4), SOON);
+
+    await desk("link set eth0 nomaster");
+    await until("a ping by the other uplink", () => pings(server.namespace, host.ipv4), SOON);
+    await desk("link set eth1 nomaster", "link set br0 type bridge stp_state 0");
+    await desk("link set eth0 master br0");
+    await until("a ping from it", () => pings(host.namespace, server.ipv4), SOON);
   });
 
   test("a loop of one second leaves a viewer elsewhere its place and its stream", async () => {
