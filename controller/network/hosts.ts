@@ -261,7 +261,7 @@ export class Hosts {
     if (before && !back) this.vacate(before);
     const since = clock.wallTime();
     const host: Entry = back
-      ? Object.assign(back, { moves, since })
+      ? Object.assign(back, { moves, since, moved: back.moved || before !== undefined })
       : { mac, vlan, port, ipv4: before?.ipv4 ?? ipv4, moved: before !== undefined, since, moves };
     this.#setPlaces(host, [...(this.placesOf(mac, vlan) as Entry[]), host]);
     this.#byPort.add(port, host);

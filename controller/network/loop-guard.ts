@@ -11,7 +11,7 @@ import type { NetworkContext } from "./events.js";
 import type { GracefulRestart } from "./graceful-restart.js";
 import type { Graph } from "./graph.js";
 import type { Hosts } from "./hosts.js";
-import { exitKey, Joins, SPARE_VLAN, type Join } from "./joins.js";
+import { exitKey, Passages, SPARE_VLAN, type Passage } from "./passages.js";
 import { planLoops, type LoopPlan } from "./loop-plan.js";
 import { carries, comparePorts, inVlan, portLabel, UNTAGGED } from "./model.js";
 import type { Exit, Node, Port } from "./model.js";
@@ -30,7 +30,7 @@ const NO_BLOCK: Block = new Map();
 export class LoopGuard {
   /** Whether the fabric carries streams from one VLAN into others. A bridge that does so is then a loop. */
   joinsVlans = false;
-  readonly #joins: Joins;
+  readonly #passages: Passages;
   #blocks = new Map<Port, Block>();
   /** The blocked VLANs of the ports that an earlier run had blocked. None stands for the whole port. */
   readonly #recalled = new Map<Port, readonly number[]>();
@@ -52,9 +52,9 @@ export class LoopGuard {
   ) {
     const { on, rules, clock } = context;
     const changed = (): void => rules.compute(this.#replan);
-    this.#joins = new Joins(context, graph, hosts, {
+    this.#passages = new Passages(context, graph, hosts, {
       changed,
-      found: (join) => this.#undoMoves(join),
+      found: (passage) => this.#undoMoves(passage),
     });
     on("topologyChanged", this.#replan);
     on("restartEnded", changed);
@@ -69,7 +69,7 @@ export class LoopGuard {
     discovery.beforeLink = (a, b, establish) => this.#foresee(a, b, establish);
     // Our queries come from the address of their port, and a bridge hands them back.
     hosts.admitIf((port, mac) =>
-      [...this.#joins.on(port)].every(({ from }) => from.port === port || from.port.mac !== mac),
+      [...this.#passages.on(port)].every(({ from }) => from.port === port || from.port.mac !== mac),
     );
   }
 
@@ -95,7 +95,7 @@ export class LoopGuard {
     this.#calmTicks = isCalm ? this.#calmTicks + 1 : 0;
     if (this.restart.active) return;
     for (const port of this.#recalled.keys()) {
-      if (this.#calmTicks < RECALL.ticks && this.#joins.on(port).size === 0) continue;
+      if (this.#calmTicks < RECALL.ticks && this.#passages.on(port).size === 0) continue;
       this.#recalled.delete(port);
       this.#enforce(port);
       this.context.rules.compute(this.#replan);
@@ -106,17 +106,17 @@ export class LoopGuard {
   check(exit: Exit, done: (looped: boolean) => void): void {
     // The two ports may be the ends of a cable that has only now begun to work.
     this.discovery.probeNow(exit.port);
-    this.#joins.check(exit, () => {
+    this.#passages.check(exit, () => {
       done(this.context.clock.now() - (this.#blockedAt.get(exit.port) ?? -Infinity) < ECHO_MS);
     });
   }
 
   /** A slow bridge hands frames back later than a check waits, so hosts may have seemed to move to it. */
-  #undoMoves({ from, to }: Join): void {
+  #undoMoves({ from, to }: Passage): void {
     for (const { port, vlan } of [from, to]) {
       for (const host of [...this.hosts.on(port)]) {
         const home = this.hosts.formerPlacesOf(host.mac, host.vlan).at(0);
-        if (home && host.moved && host.vlan === vlan && !this.#joins.has(home))
+        if (home && host.moved && host.vlan === vlan && !this.#passages.has(home))
           this.hosts.learn(home, host.mac, host.ipv4);
       }
     }
@@ -176,7 +176,7 @@ export class LoopGuard {
     const rankOf = ({ port, vlan }: Exit): number =>
       port.role === "blocked" || !carries(port, vlan) ? 2 : Number(!!port.node.connection);
     const hostCount = ({ port }: Exit): number => this.hosts.on(port).size;
-    return planLoops(this.#joins.all(), {
+    return planLoops(this.#passages.all(), {
       clusterOf,
       joinsVlans: this.joinsVlans,
       compare: (a, b) =>
@@ -190,7 +190,8 @@ export class LoopGuard {
   /** A host that is heard through a bridge may well be somewhere else. */
   #doubtOf(exit: Exit): number {
     return (
-      Number(this.#blocks.get(exit.port)?.has(exit.vlan) ?? false) + Number(this.#joins.has(exit))
+      Number(this.#blocks.get(exit.port)?.has(exit.vlan) ?? false) +
+      Number(this.#passages.has(exit))
     );
   }
 
@@ -252,11 +253,11 @@ export class LoopGuard {
 
   #isWhollyLooped(port: Port): boolean {
     const vlans = new Set(this.blockedVlans(port));
-    return vlans.size > 0 && this.#joins.carriesOnly(port, vlans);
+    return vlans.size > 0 && this.#passages.carriesOnly(port, vlans);
   }
 
   #isJoined(a: Port, b: Port): boolean {
-    return [...this.#joins.on(a)].some(({ from, to }) => from.port === b || to.port === b);
+    return [...this.#passages.on(a)].some(({ from, to }) => from.port === b || to.port === b);
   }
 
   #report({ bridges }: LoopPlan): void {

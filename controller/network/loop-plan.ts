@@ -2,8 +2,9 @@
  * Chooses the exits to block. Exits that are joined form a segment. Each exit ties its segment to one
  * VLAN of one cluster, and those that are kept are a spanning forest of these ties (Kruskal).
  */
+import { DisjointSets } from "../../src/collections/disjoint-sets.js";
 import { Multimap } from "../../src/collections/multimap.js";
-import { exitKey, type Join } from "./joins.js";
+import { exitKey, type Passage } from "./passages.js";
 import type { Exit, Node } from "./model.js";
 
 export interface LoopPlan {
@@ -21,11 +22,11 @@ export interface LoopRules {
   readonly joinsVlans: boolean;
 }
 
-export function planLoops(joins: Iterable<Join>, rules: LoopRules): LoopPlan {
+export function planLoops(passages: Iterable<Passage>, rules: LoopRules): LoopPlan {
   const exits = new Map<string, Exit>();
-  const segments = new DisjointSets();
+  const segments = new DisjointSets<string>();
   const reflecting = new Set<string>();
-  for (const { from, to } of joins) {
+  for (const { from, to } of passages) {
     const [a, b] = [from, to].map(exitKey);
     exits.set(a, from).set(b, to);
     if (a === b) reflecting.add(a);
@@ -34,7 +35,7 @@ export function planLoops(joins: Iterable<Join>, rules: LoopRules): LoopPlan {
 
   const blocked = new Map<Exit, Exit>();
   const kept = new Multimap<string, Exit>();
-  const forest = new DisjointSets();
+  const forest = new DisjointSets<string>();
   for (const exit of [...exits.values()].sort((a, b) => rules.compare(a, b))) {
     const segment = segments.find(exitKey(exit));
     const cluster = rules.clusterOf(exit.port.node);
@@ -47,22 +48,4 @@ export function planLoops(joins: Iterable<Join>, rules: LoopRules): LoopPlan {
   }
   const bridges = [...kept.keys()].map((segment) => [...kept.get(segment)]);
   return { blocked, bridges: bridges.filter(({ length }) => length > 1) };
-}
-
-class DisjointSets {
-  readonly #parents = new Map<string, string>();
-
-  find(item: string): string {
-    let root = item;
-    while (this.#parents.has(root)) root = this.#parents.get(root) as string;
-    if (root !== item) this.#parents.set(item, root);
-    return root;
-  }
-
-  /** Returns whether they were apart. */
-  unite(a: string, b: string): boolean {
-    const [rootA, rootB] = [this.find(a), this.find(b)];
-    if (rootA !== rootB) this.#parents.set(rootA, rootB);
-    return rootA !== rootB;
-  }
 }

@@ -31,6 +31,9 @@ export function broadcastFrom(mac: number, vid: number | undefined, text: string
   return Buffer.concat([header, Buffer.from(text)], length);
 }
 
+const textOf = (frame: Uint8Array): string =>
+  Buffer.from(frame.subarray(payloadOf(frame).offset)).toString("latin1");
+
 export interface Probe {
   from: PortAddress;
   /** Milliseconds since it was sent. */
@@ -65,10 +68,14 @@ export class Probes {
     return broadcastFrom(LOOP_PROBE_MAC, vid, text);
   }
 
+  /** Whether a frame has the form of a signed loop probe, which may be another controller's. */
+  looksSigned(frame: Uint8Array): boolean {
+    return LOOP_PROBE_TEXT.test(textOf(frame));
+  }
+
   /** `vlan` is the one that it was sent in. */
   readLoopProbe(frame: Uint8Array): (Probe & { vlan: number }) | undefined {
-    const text = Buffer.from(frame.subarray(payloadOf(frame).offset)).toString("latin1");
-    const parts = LOOP_PROBE_TEXT.exec(text);
+    const parts = LOOP_PROBE_TEXT.exec(textOf(frame));
     if (!parts) return undefined;
     const vlan = Number(parts[1]);
     const from = { dpid: BigInt(`0x${parts[2]}`), portNo: Number(parts[3]) };

@@ -1,3 +1,4 @@
+import { DisjointSets } from "../../src/collections/disjoint-sets.js";
 import type { Control, HeldPlans } from "./control.js";
 import type { NetworkContext } from "./events.js";
 import type { Graph } from "./graph.js";
@@ -54,14 +55,7 @@ export class SpanningTree {
         (link) => isForward(link) && isHeldAt(link.from.node, link) && isHeldAt(link.to.node, link),
       )
       .sort((a, b) => rank(a) - rank(b) || a.cost - b.cost || comparePorts(a.from, b.from));
-    const parts = new Map([...graph.nodes.values()].map((node) => [node, [node]]));
-    return candidates.filter(({ from, to }) => {
-      const [small, large] = [from, to]
-        .map(({ node }) => parts.get(node) ?? [node])
-        .sort((a, b) => a.length - b.length);
-      if (small === large) return false;
-      for (const node of small) parts.set(node, large);
-      return large.push(...small);
-    });
+    const parts = new DisjointSets<Node>();
+    return candidates.filter(({ from, to }) => parts.unite(from.node, to.node));
   }
 }

@@ -10,7 +10,7 @@ import { IP_ETH_TYPE, readIpHeader, type Ip } from "../../src/packet/ip.js";
 import { vidOf } from "../../src/packet/vlan.js";
 import type { Packet } from "../core/switch.js";
 import type { FlowRule } from "../flows/rules.js";
-import { exitKey } from "../network/joins.js";
+import { exitKey } from "../network/passages.js";
 import { portKey, UNTAGGED, type Exit, type Host, type Port } from "../network/model.js";
 import { TO_CONTROLLER } from "./base-flows.js";
 import type { PipelineContext } from "./events.js";

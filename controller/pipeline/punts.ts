@@ -11,8 +11,8 @@ import type { NetworkLayer } from "../network/network.js";
 import { LOOP_PROBE_MAC } from "../network/probes.js";
 import type { LayerContext } from "../runtime/context.js";
 import type { PipelineEvents, PipelineSettings } from "./events.js";
+import { HostMoves } from "./host-moves.js";
 import { kindOf, puntReasonIn, type PuntReason } from "./ids.js";
-import { Moves } from "./moves.js";
 import type { PendingPacketQueues } from "./pending-packets.js";
 import type { Presence } from "./presence.js";
 import type { SourceTable } from "./source-table.js";
@@ -30,7 +30,7 @@ export class Punts {
   readonly #early = new Map<Port, (() => void)[]>();
   /** Each runs dry just before the port's meter for control frames does. */
   readonly #meters = new WeakMap<Port, TokenBucket>();
-  readonly #moves: Moves;
+  readonly #moves: HostMoves;
   screen: Screen = (_host, packet, pass) => pass(packet);
 
   constructor(
@@ -42,7 +42,7 @@ export class Punts {
     private readonly presence: Presence,
   ) {
     const { on, emit } = context;
-    this.#moves = new Moves(context, network, presence, queues);
+    this.#moves = new HostMoves(context, network, presence, queues);
     const portOf = (
       { dpid }: Switch,
       { cookie, inPort, ethDst, ethSrc }: Packet,

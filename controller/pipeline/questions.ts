@@ -3,17 +3,14 @@
  * a bridge that hands one back is noticed, and no port learns a host from it.
  */
 import { MIN_FRAME_BYTES } from "../../src/packet/frame.js";
-import { parseIp } from "../../src/packet/ip.js";
 import { ARP_KIND } from "../../src/packet/library/headers.js";
-import { buildMldQuery } from "../../src/packet/mld.js";
+import { buildMldQuery, LAST_LINK_LOCAL } from "../../src/packet/mld.js";
 import { ARP_ETH_TYPE } from "../../src/packet/sender.js";
 import type { Host, Port } from "../network/model.js";
 import { LOOP_PROBE_MAC } from "../network/probes.js";
 import { sendFrame } from "./exits.js";
 
 const ARP_REQUEST = 1;
-/** The highest address, which loses every election of a querier (RFC 3810, section 7.6.2). */
-const MLD_SOURCE = parseIp("fe80::ffff:ffff:ffff:ffff");
 
 /** An ARP probe (RFC 5227, section 2.1.1), if the host's address is known. Returns whether it is. */
 export function askByArp({ mac, vlan, ipv4 }: Host, port: Port): boolean {
@@ -37,7 +34,7 @@ export function askByMld({ mac, vlan }: Host, port: Port): void {
     // With no robustness and no interval, the host keeps those that it has.
     {
       type: "query",
-      from: MLD_SOURCE,
+      from: LAST_LINK_LOCAL,
       group: undefined,
       responseTime: 1,
       robustness: 0,

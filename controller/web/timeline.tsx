@@ -20,6 +20,8 @@ const TONES: Partial<Record<string, Tone>> = {
   loopBlocked: "bad",
   loopEnded: "good",
   hostFlapping: "warn",
+  addressBorrowed: "warn",
+  linkBridged: "warn",
   portRestricted: "warn",
 };
 

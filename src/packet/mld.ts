@@ -26,6 +26,8 @@ import {
 } from "./membership.js";
 
 export const ICMPV6_PROTOCOL = 58;
+/** The highest link-local address, which loses every election of a querier (RFC 3810, section 7.6.2). */
+export const LAST_LINK_LOCAL = (0xfe80n << 112n) | 0xffff_ffff_ffff_ffffn;
 export const MldType = { query: 130, v1Report: 131, done: 132, v2Report: 143 } as const;
 
 const ALL_V2_ROUTERS = (0xff02n << 112n) | 0x16n;

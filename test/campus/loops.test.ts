@@ -126,7 +126,9 @@ describeCampus("loops at the edge", TOPOLOGY, CONFIG, (lab) => {
     await desk("link set br0 type bridge stp_state 1", "link set eth1 master br0");
     const blocking = async () => /blocking/.test(await host.namespace.run("bridge link"));
     await until("spanning tree", blocking, SOON);
-    await server.namespace.run(`ip neighbor replace ${host.ipv4} lladdr 02:00:00:00:00:d0 dev eth0`);
+    await server.namespace.run(
+      `ip neighbor replace ${host.ipv4} lladdr 02:00:00:00:00:d0 dev eth0`,
+    );
     await desk(`neighbor replace ${server.ipv4} lladdr ${server.mac} dev br0`);
     await until("a ping", () => pings(server.namespace, host.ipv4), SOON);
 

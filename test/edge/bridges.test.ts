@@ -1,6 +1,7 @@
 /** Other people's bridges between and beside the fabric's switches. */
 import { describe, expect, test } from "vitest";
 import { hostViews } from "../../controller/fabric/views.js";
+import { Probes } from "../../controller/network/probes.js";
 import { STP_MAC } from "../../src/packet/bpdu.js";
 import { answerArp, OutsideBridge } from "../support/neighbours.js";
 import { plainFrame } from "../support/simulator.js";
@@ -152,6 +153,21 @@ test.each([
   loop.carries = () => false;
   network.run(2_000);
   expect(noticesOf(network, "loopEnded")).toHaveLength(1);
+});
+
+test("another controller's loop probe draws no probe in return", async () => {
+  const network = await campus(HOSTS);
+  const { port } = network.host("a");
+  const probes = [];
+  port.onSend = (frame) => Buffer.from(frame).includes(":11 banyan") && probes.push(frame);
+  const foreign = new Probes(network.clock).buildLoopProbe({
+    port: { dpid: 9n, portNo: 1 },
+    vlan: 0,
+  });
+  network.deliver("a", foreign);
+  expect(probes).toHaveLength(0);
+  network.deliver("a", new Probes(network.clock).buildLoopProbe());
+  expect(probes).toHaveLength(1);
 });
 
 test("two VLANs that are joined twice are a loop", async () => {

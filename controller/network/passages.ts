@@ -15,17 +15,17 @@ import { carriage, portKey, UNTAGGED, type Exit, type Node, type Port } from "./
 import { LOOP_PROBE_MAC, Probes } from "./probes.js";
 
 const TICK_MS = 200;
-/** So a join is found within a second. */
+/** So a passage is found within a second. */
 const TICKS_BETWEEN_BEACONS = 4;
 /** Besides each port's own VLAN, beacons go out in this many of those with hosts, by turns. */
 const BEACON_VLANS = 4;
-/** Probes that fail to come round, after which a join has ended. */
+/** Probes that fail to come round, after which a passage has ended. */
 const MISSES = 6;
 /** How long a probe gets to come round, from when its switch has sent it. */
 const CHECK_MS = 25;
 /** Older probes are rejected, to prevent replay. */
 const FRESH_MS = 2_000;
-/** VLANs probed on one port in a tick: when all is steady, and when some join is in doubt. */
+/** VLANs probed on one port in a tick: when all is steady, and when some passage is in doubt. */
 const PROBES_PER_TICK = { steady: 16, most: 128 };
 /** A port with more VLANs than this is probed only in those that have hosts... */
 const FEW_VLANS = 64;
@@ -33,19 +33,19 @@ const FEW_VLANS = 64;
 export const SPARE_VLAN = 4094;
 
 /** What leaves by one exit comes in by another, or by the same. */
-export interface Join {
+export interface Passage {
   readonly from: Exit;
   readonly to: Exit;
   misses: number;
 }
 
-export interface JoinListener {
-  /** Joins were found or have ended, or more is known of a joined port's other VLANs. */
+export interface PassageListener {
+  /** Passages were found or have ended, or more is known of a joined port's other VLANs. */
   changed(): void;
-  found(join: Join): void;
+  found(passage: Passage): void;
 }
 
-/** The probing of a port that has a join. */
+/** The probing of a port that has a passage. */
 interface Survey {
   /** The VLANs whose probes have had time to come round. */
   readonly probed: Set<number>;
@@ -55,14 +55,14 @@ interface Survey {
 }
 
 export const exitKey = ({ port, vlan }: Exit): string => `${portKey(port)}/${vlan}`;
-const joinKey = (from: Exit, to: Exit): string => `${exitKey(from)} ${exitKey(to)}`;
+const passageKey = (from: Exit, to: Exit): string => `${exitKey(from)} ${exitKey(to)}`;
 const facesHosts = ({ role }: Port): boolean => role === "edge" || role === "blocked";
 
-export class Joins {
+export class Passages {
   readonly #probes: Probes;
-  readonly #joins = new Map<string, Join>();
+  readonly #passages = new Map<string, Passage>();
   /** By the ports at both ends. */
-  readonly #byPort = new Multimap<Port, Join>();
+  readonly #byPort = new Multimap<Port, Passage>();
   readonly #surveys = new Map<Port, Survey>();
   /** Those who wait for a probe, by its exit. */
   readonly #checks = new Map<string, (() => void)[]>();
@@ -72,7 +72,7 @@ export class Joins {
     private readonly context: NetworkContext,
     private readonly graph: Graph,
     private readonly hosts: Hosts,
-    private readonly listener: JoinListener,
+    private readonly listener: PassageListener,
   ) {
     const { clock, on } = context;
     this.#probes = new Probes(clock);
@@ -89,11 +89,11 @@ export class Joins {
     on("portSettings", (port) => this.#dropStale(port));
   }
 
-  all(): Iterable<Join> {
-    return this.#joins.values();
+  all(): Iterable<Passage> {
+    return this.#passages.values();
   }
 
-  on(port: Port): ReadonlySet<Join> {
+  on(port: Port): ReadonlySet<Passage> {
     return this.#byPort.get(port);
   }
 
@@ -145,25 +145,26 @@ export class Joins {
     const probe = this.#probes.readLoopProbe(frame);
     const sender = probe && this.graph.port(probe.from);
     const from = sender ? { port: sender, vlan: probe.vlan } : to;
-    const known = this.#joins.get(joinKey(from, to));
+    const known = this.#passages.get(passageKey(from, to));
     // A storm may crowd out fresh probes, but it keeps old ones and beacons circling.
     if (known) known.misses = 0;
     else if (sender && facesHosts(sender) && probe.age <= FRESH_MS) this.#add(from, to);
-    else if (!probe && !this.has(to)) this.check(to, () => undefined);
+    // Two controllers would answer each other's probes for ever.
+    else if (!this.#probes.looksSigned(frame) && !this.has(to)) this.check(to, () => undefined);
   }
 
   #add(from: Exit, to: Exit): void {
-    const join = { from, to, misses: 0 };
+    const passage = { from, to, misses: 0 };
     const ports = [from.port, to.port];
-    this.#joins.set(joinKey(from, to), join);
-    for (const port of ports) this.#byPort.add(port, join);
+    this.#passages.set(passageKey(from, to), passage);
+    for (const port of ports) this.#byPort.add(port, passage);
     for (const port of ports) {
       if (this.#surveys.has(port)) continue;
       const survey = { probed: new Set<number>(), busy: false, turn: 0 };
       this.#surveys.set(port, survey);
       this.#survey(port, survey, PROBES_PER_TICK.most);
     }
-    this.listener.found(join);
+    this.listener.found(passage);
     // Whether to block a port or only a VLAN of it depends on the probes that are still out.
     if (ports.every((port) => this.#isSurveyed(port))) this.listener.changed();
   }
@@ -175,11 +176,11 @@ export class Joins {
     return this.carriesOnly(port, joined);
   }
 
-  #remove(join: Join): void {
-    const { from, to } = join;
-    this.#joins.delete(joinKey(from, to));
+  #remove(passage: Passage): void {
+    const { from, to } = passage;
+    this.#passages.delete(passageKey(from, to));
     for (const { port } of [from, to]) {
-      this.#byPort.delete(port, join);
+      this.#byPort.delete(port, passage);
       if (this.on(port).size === 0) this.#surveys.delete(port);
     }
     this.listener.changed();
@@ -188,7 +189,8 @@ export class Joins {
   #dropStale(port: Port): void {
     const isStale = (end: Exit): boolean =>
       !facesHosts(end.port) || !carriage(end.port.configuredVlans, end.vlan);
-    for (const join of this.on(port)) if ([join.from, join.to].some(isStale)) this.#remove(join);
+    for (const passage of this.on(port))
+      if ([passage.from, passage.to].some(isStale)) this.#remove(passage);
   }
 
   #tick(): void {
@@ -216,10 +218,10 @@ export class Joins {
       for (const vlan of vlans) survey.probed.add(vlan);
       if (survey.probed.size > before) this.listener.changed();
     });
-    // Misses are counted in probes that were sent and could be seen, so that no stall ends a join.
-    for (const join of leaving) {
-      const counts = vlans.has(join.from.vlan) && join.to.port.node.connection;
-      if (counts && join.misses++ >= MISSES) this.#remove(join);
+    // Misses are counted in probes that were sent and could be seen, so that no stall ends a passage.
+    for (const passage of leaving) {
+      const counts = vlans.has(passage.from.vlan) && passage.to.port.node.connection;
+      if (counts && passage.misses++ >= MISSES) this.#remove(passage);
     }
   }
 

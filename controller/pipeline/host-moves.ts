@@ -7,7 +7,7 @@ import { formatMac } from "../../src/packet/addresses.js";
 import { readIpPacket } from "../../src/packet/ip.js";
 import type { Timer } from "../../src/time/clock.js";
 import type { Packet } from "../core/switch.js";
-import { exitKey } from "../network/joins.js";
+import { exitKey } from "../network/passages.js";
 import { inVlan, portLabel, type Exit, type Host } from "../network/model.js";
 import type { NetworkLayer } from "../network/network.js";
 import type { PipelineContext } from "./events.js";
@@ -32,7 +32,7 @@ interface Verdict {
   holder?: Host;
 }
 
-export class Moves {
+export class HostMoves {
   readonly #claims: HeldClaims<Verdict>;
   readonly #justGone = new Set<number>();
   /** The way to stop watching each former place. */
@@ -62,7 +62,7 @@ export class Moves {
   judge(exit: Exit, packet: Packet, done: Outcome): void {
     const { hosts } = this.network;
     const mac = packet.ethSrc;
-    // A loop may also join two VLANs, or hand back a stream from the multicast VLAN.
+    // A loop may also passage two VLANs, or hand back a stream from the multicast VLAN.
     const isSuspect = hosts.isElsewhere(mac, exit.port) || this.#justGone.has(mac);
     if (!isSuspect || hosts.at(exit, mac)) return done(packet);
 
