@@ -18,7 +18,7 @@ import type { FrameCounts } from "./traffic-meter.js";
 
 /** A port, as its BFD sees it. */
 export interface BfdLink {
-  device: Pick<Port, "name" | "status">;
+  device: Pick<Port, "name" | "status" | "pause">;
   /** Sends a copy at once. False means dropped. */
   send(frame: Frame): boolean;
   /** The port's counters, brought up to date. They include BFD's own frames. */
@@ -33,12 +33,14 @@ export class PortBfd {
   readonly #scheduler: Scheduler;
   readonly #log: Logger;
   readonly #settings: Partial<Record<BfdSetter, BfdTimers | "off">> = {};
-  readonly #own: FrameCounts = { received: 0, sent: 0 };
+  /** BFD's own frames, and discovery probes. */
+  readonly #own = { received: 0, sent: 0 };
   #session: Session | undefined;
   /** The last session's. */
   #discriminator: number | undefined;
   #wasTurnedOff = false;
   #isPortUp = false;
+  #gsoLength = 0;
   #frame: Frame | undefined;
 
   constructor(link: BfdLink, clock: Clock, log: Logger) {
@@ -62,7 +64,9 @@ export class PortBfd {
     else if (inForce === "off" || this.#session) this.#turnOff();
   }
 
+  /** Call whenever the port's status may have changed. */
   setPortUp(isUp: boolean): void {
+    this.#session?.setPause(this.#link.device.pause ?? 0);
     if (isUp === this.#isPortUp) return;
     this.#isPortUp = isUp;
     if (isUp) this.#session?.start();
@@ -82,6 +86,18 @@ export class PortBfd {
       this.#sayNoSession(packet.myDiscriminator);
     }
     return false;
+  }
+
+  /** Shows it a frame that is not BFD's, once the port has counted it. */
+  noteFrame(frame: Frame, direction: "received" | "sent"): void {
+    if (!this.#session) return;
+    if (isProbe(frame)) this.#own[direction]++;
+    else if (frame.gsoSize !== 0 && direction === "received") this.#gsoLength = frame.length;
+  }
+
+  /** The kernel has forwarded a GSO frame from the port. */
+  noteGsoFrame(length: number): void {
+    this.#gsoLength = length;
   }
 
   /** Call whenever the counters may have moved. */
@@ -108,9 +124,15 @@ export class PortBfd {
     const host = {
       send: (packet: BfdPacket) => this.#send(packet),
       countFrames: () => this.#countOtherFrames(),
+      takeGsoLength: () => {
+        const length = this.#gsoLength;
+        this.#gsoLength = 0;
+        return length;
+      },
       changed: () => this.#report(),
     };
     this.#session = new Session(host, this.#scheduler, timers);
+    this.#session.setPause(this.#link.device.pause ?? 0);
     this.#discriminator = this.#session.discriminator;
     if (this.#isPortUp) this.#session.start();
   }
@@ -133,7 +155,7 @@ export class PortBfd {
       poll: false,
       final: false,
       multiplier: DEFAULT_BFD_TIMERS.multiplier,
-      myDiscriminator: (this.#discriminator ??= this.#scheduler.random()),
+      myDiscriminator: (this.#discriminator ??= this.#scheduler.newDiscriminator()),
       yourDiscriminator,
       desiredMinTx: SLOW_INTERVAL_MS,
       requiredMinRx: SLOW_INTERVAL_MS,
@@ -148,8 +170,8 @@ export class PortBfd {
   }
 
   #countOtherFrames(): FrameCounts {
-    const { received, sent } = this.#link.countFrames();
-    return { received: received - this.#own.received, sent: sent - this.#own.sent };
+    const { received, sent, receivedBytes } = this.#link.countFrames();
+    return { received: received - this.#own.received, sent: sent - this.#own.sent, receivedBytes };
   }
 
   #report(): void {
@@ -159,4 +181,9 @@ export class PortBfd {
     const reason = this.#session.status().diagnostic;
     this.#log.info({ interface: this.#link.device.name, reason }, "BFD session failed");
   }
+}
+
+/** Whether it is addressed to 01:80:c2:00:00:0x, as LLDP is, and so goes no further than the link. */
+function isProbe({ view, start, length }: Frame): boolean {
+  return length >= 6 && view.getInt32(start) === 0x0180c200 && view.getUint16(start + 4) < 0x10;
 }

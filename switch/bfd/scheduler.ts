@@ -1,4 +1,5 @@
 import type { Clock, Timer } from "../../src/time/clock.js";
+import { randomFraction, randomHex } from "../../src/time/random.js";
 
 /** A timer that is later than this shows that the process was kept from running. */
 const TIMER_SLACK_MS = 2;
@@ -18,11 +19,9 @@ export class Scheduler {
   readonly #tasks = new Set<Task>();
   #timer: Timer | undefined;
   #due = Infinity;
-  #seed: number;
 
   private constructor(clock: Clock) {
     this.#clock = clock;
-    this.#seed = (clock.wallTime() + clock.now() * 1e6) >>> 0 || 1;
   }
 
   static of(clock: Clock): Scheduler {
@@ -31,12 +30,14 @@ export class Scheduler {
     return scheduler;
   }
 
-  /** 32 bits, never 0. Xorshift seeded by the clock, so that a simulation repeats exactly. */
+  /** From 0 to 1. */
   random(): number {
-    this.#seed ^= this.#seed << 13;
-    this.#seed ^= this.#seed >>> 17;
-    this.#seed ^= this.#seed << 5;
-    return this.#seed >>> 0;
+    return randomFraction(this.#clock);
+  }
+
+  /** 32 bits that nobody can guess, and never 0. */
+  newDiscriminator(): number {
+    return parseInt(randomHex(this.#clock, 4), 16) || 1;
   }
 
   /** The time. If the timer is overdue, every task first hears of the stall. */

@@ -1,6 +1,7 @@
 /** One BFD session in asynchronous mode (RFC 5880, section 6.8), and what it says of its link. */
 import type { BfdSessionStatus, BfdTimers } from "../../src/openflow/bfd-settings.js";
 import type { BfdDiagnostic, BfdPacket, BfdState } from "../../src/packet/bfd.js";
+import { LinkPause, pauseAfter } from "./pauses.js";
 import type { Scheduler, Task } from "./scheduler.js";
 import { Timing } from "./timing.js";
 import { type FrameCounts, TrafficMeter } from "./traffic-meter.js";
@@ -14,7 +15,10 @@ const PATH_FAULTS: readonly BfdDiagnostic[] = [
 
 export interface SessionHost {
   send(packet: BfdPacket): void;
+  /** They leave out BFD and discovery probes, which an idle link carries too. */
   countFrames(): FrameCounts;
+  /** The length of the last GSO frame that has arrived since the last call, or 0. */
+  takeGsoLength(): number;
   /** `failed` has changed. */
   changed(): void;
 }
@@ -27,6 +31,7 @@ export class Session implements Task {
   readonly #scheduler: Scheduler;
   readonly #timing: Timing;
   readonly #traffic: TrafficMeter;
+  readonly #pause = new LinkPause();
   #state: BfdState = "down";
   #diagnostic: BfdDiagnostic = "none";
   #failures = 0;
@@ -41,12 +46,19 @@ export class Session implements Task {
     this.#scheduler = scheduler;
     this.#timing = new Timing(timers);
     this.#traffic = new TrafficMeter(host.countFrames(), scheduler.now());
-    this.discriminator = scheduler.random();
+    this.discriminator = scheduler.newDiscriminator();
   }
 
   /** Takes effect without leaving the Up state. */
   setTimers(timers: BfdTimers): void {
     this.#timing.timers = timers;
+  }
+
+  /** What the port's own shapers cause. See `Port.pause`. */
+  setPause(pause: number): void {
+    if (pause === this.#pause.known) return;
+    this.#pause.known = pause;
+    if (this.#state === "up") this.#scheduler.run(this);
   }
 
   start(): void {
@@ -76,6 +88,14 @@ export class Session implements Task {
     const now = this.#scheduler.now();
     const hasRestarted = myDiscriminator !== this.#timing.remote?.myDiscriminator;
     if (hasRestarted) this.#excusedUntil = -Infinity;
+    if (hasRestarted && this.#state === "up") {
+      // Any host on the link could have sent it. If the peer did restart, its old session falls silent.
+      this.#timing.doubtFrames();
+      this.#traffic.wake(now);
+      this.#scheduler.run(this);
+      return false;
+    }
+    if (!packet.final) this.#pause.packetReceived(packet.state === "up", now);
     this.#timing.packetReceived(packet, now);
     this.#follow(packet.state, now);
     if (packet.poll) this.#send(now, true);
@@ -85,7 +105,8 @@ export class Session implements Task {
 
   run(now: number): number {
     const timing = this.#timing;
-    const { interval } = timing.timers;
+    timing.linkPause = this.#pause.at(now);
+    const { interval } = timing;
     // An idle link's counters are read when `checkTraffic` says that they may have moved.
     const isSampleDue = this.#traffic.isBusy && now - this.#traffic.sampledAt >= interval / 2;
     if (isSampleDue || now >= timing.deadline) this.#sample(now);
@@ -134,9 +155,13 @@ export class Session implements Task {
   /** Returns whether there is traffic to act on. */
   #sample(now: number): boolean {
     const hasReceived = this.#traffic.sample(this.#host.countFrames(), now);
-    const { isReceiving, isBusy } = this.#traffic;
-    if (hasReceived && this.#state === "up") this.#timing.framesReceived(now, isReceiving);
-    return (hasReceived && isReceiving) || isBusy;
+    const [timing, { isBusy, provenRate }] = [this.#timing, this.#traffic];
+    const gsoLength = this.#host.takeGsoLength();
+    const pause = gsoLength && pauseAfter(gsoLength, provenRate, timing.shortDetectionTime);
+    if (hasReceived && this.#state === "up") timing.framesReceived(now, pause);
+    // The peer's Poll may be waiting behind that frame.
+    if (pause > 0) this.#traffic.wake(now + pause);
+    return isBusy;
   }
 
   #follow(remote: BfdState, now: number): void {
@@ -165,6 +190,8 @@ export class Session implements Task {
   }
 
   #expire(): void {
+    const { heardAt, packetsPerRoundTrip } = this.#timing;
+    if (this.#state === "up") this.#pause.alarmRaised(heardAt, packetsPerRoundTrip);
     this.#timing.remote = undefined;
     this.#excusedUntil = -Infinity;
     if (this.#state !== "down") this.#goDown("detectionTimeExpired");
@@ -200,7 +227,7 @@ export class Session implements Task {
   #send(now: number, final: boolean): void {
     const timing = this.#timing;
     if (!final) this.#mustSend = false;
-    timing.packetSent(now, this.#scheduler.random() / 2 ** 32);
+    timing.packetSent(now, this.#scheduler.random());
     this.#host.send({
       state: this.#state,
       diagnostic: this.#state === "up" ? "none" : this.#diagnostic,

@@ -6,12 +6,13 @@
  * announced with a Poll, and the peer confirms it with a Final (RFC 5880, section 6.8.3).
  *
  * A link may have failed just before its traffic began, and then no Final comes. So a Banyan
- * acknowledges traffic: it sends at `interval` while frames keep arriving, whatever it was asked. With
+ * acknowledges traffic: it sends at `interval` while its link is busy, whatever it was asked. With
  * such a peer the shorter detection time applies one round trip after the Poll, even if that
  * Poll is lost or waits in a full queue.
  */
 import type { BfdTimers } from "../../src/openflow/bfd-settings.js";
 import type { BfdPacket } from "../../src/packet/bfd.js";
+import { MARGIN } from "./pauses.js";
 
 /** Between the packets of a session that is not up (RFC 5880, section 6.8.3). */
 export const SLOW_INTERVAL_MS = 1000;
@@ -44,11 +45,37 @@ export class Timing {
   /** The last packet that came ahead of the peer's schedule. Others do not show that it hears us. */
   #acknowledgedAt = -Infinity;
   #frameAt = -Infinity;
+  /** The last GSO frame, and the silence that it may cause. Any later arrival ends that. */
+  #gso = { at: -Infinity, pause: 0 };
+  /** Only the peer's own packets count as signs of life, until the next of them. */
+  #doubtsFrames = false;
   #sentAt = -Infinity;
-  #owesAcknowledgement = false;
+  #isBusy = false;
   #share = LEAST_SHARE;
 
+  /** The longest that one frame keeps the link silent. */
+  linkPause = 0;
+
   constructor(public timers: BfdTimers) {}
+
+  /** The one that was set, or as much longer as a slow link needs. */
+  get interval(): number {
+    const { interval, multiplier } = this.timers;
+    return Math.max(interval, Math.ceil((MARGIN * this.linkPause) / multiplier));
+  }
+
+  get heardAt(): number {
+    return Math.max(this.#packetAt, this.#frameAt);
+  }
+
+  get packetsPerRoundTrip(): number {
+    return Math.floor((this.#roundTrip ?? 0) / (LEAST_SHARE * this.interval));
+  }
+
+  /** The detection time of a busy link. */
+  get shortDetectionTime(): number {
+    return this.#detectionTimeAt(this.interval);
+  }
 
   get isPolling(): boolean {
     return this.advertised !== this.#confirmed;
@@ -58,7 +85,7 @@ export class Timing {
     const { advertised, remote } = this;
     const tx = Math.min(advertised.tx, this.#confirmed.tx);
     if (!remote) return tx;
-    const hurries = remote.acknowledges && (this.#owesAcknowledgement || this.#isTightening);
+    const hurries = remote.acknowledges && (this.#isBusy || this.#isTightening);
     const asked = remote.requiredMinRx === 0 ? Infinity : remote.requiredMinRx;
     // A peer that is not yet up offers only slow packets, but may already ask for fast ones.
     return Math.max(tx, hurries ? Math.min(asked, remote.desiredMinTx) : asked);
@@ -71,9 +98,12 @@ export class Timing {
 
   /** When the peer will have been silent for too long. */
   get deadline(): number {
+    return Math.max(this.#usualDeadline, this.#gso.at + this.#gso.pause);
+  }
+
+  get #usualDeadline(): number {
     if (!this.remote) return Infinity;
-    const { detectionTime } = this;
-    const heardAt = Math.max(this.#packetAt, this.#frameAt);
+    const { detectionTime, heardAt } = this;
     const framesAlone = this.remote.acknowledges ? Infinity : FRAMES_ALONE_MS;
     const limit = this.#packetAt + Math.max(detectionTime, framesAlone);
     const deadline = Math.min(heardAt + detectionTime, limit);
@@ -94,25 +124,24 @@ export class Timing {
 
   /** How long two switches may take to bring a session up again. */
   get handshakeTime(): number {
-    const { interval, multiplier } = this.timers;
-    return 2 * ((this.#roundTrip ?? 0) + multiplier * interval);
+    return 2 * ((this.#roundTrip ?? 0) + this.timers.multiplier * this.interval);
   }
 
   /** Whether a stall of ours may have made the peer's detection time pass. */
   peerMayNotice(stall: number): boolean {
-    const { interval, multiplier } = this.timers;
-    return stall >= (multiplier - 1) * interval * MOST_SHARE;
+    return stall >= (this.timers.multiplier - 1) * this.interval * MOST_SHARE;
   }
 
   sentWithinInterval(now: number): boolean {
-    return now - this.#sentAt < this.timers.interval;
+    return now - this.#sentAt < this.interval;
   }
 
   /** Advertises the intervals that suit the session and its link. Returns whether a Poll began. */
   adapt(isUp: boolean, isBusy: boolean, now: number): boolean {
-    const { interval, idleInterval } = this.timers;
+    const { interval } = this;
+    this.#isBusy = isBusy;
     const tx = isUp ? interval : Math.max(interval, SLOW_INTERVAL_MS);
-    const rx = isBusy ? interval : idleInterval;
+    const rx = isBusy ? interval : Math.max(interval, this.timers.idleInterval);
     const isSame = tx === this.advertised.tx && rx === this.advertised.rx;
     if (!isUp) {
       if (!isSame) this.advertised = { tx, rx };
@@ -133,6 +162,8 @@ export class Timing {
 
   packetReceived(packet: BfdPacket, now: number): void {
     this.remote = packet;
+    this.#doubtsFrames = false;
+    this.#endPause(now);
     if (now - this.#packetAt < EARLY_SHARE * this.#confirmed.rx) this.#acknowledgedAt = now;
     this.#packetAt = now;
     if (!packet.final || !this.isPolling) return;
@@ -140,15 +171,21 @@ export class Timing {
     this.#roundTrip = Math.min(this.#roundTrip ?? Infinity, now - this.#polledAt);
   }
 
-  framesReceived(now: number, acknowledge: boolean): void {
-    this.#owesAcknowledgement ||= acknowledge;
+  /** `gsoPause` is 0 unless a GSO frame was among them. */
+  framesReceived(now: number, gsoPause: number): void {
+    if (this.#doubtsFrames) return;
     this.#frameAt = now;
+    if (gsoPause > 0) this.#gso = { at: now, pause: gsoPause };
+    else this.#endPause(now);
+  }
+
+  doubtFrames(): void {
+    this.#doubtsFrames = true;
   }
 
   /** `random` is from 0 to 1. */
   packetSent(now: number, random: number): void {
     this.#sentAt = now;
-    this.#owesAcknowledgement = false;
     this.#share = LEAST_SHARE + random * RANDOM_SHARE;
   }
 
@@ -158,6 +195,15 @@ export class Timing {
     this.#acknowledgedAt += milliseconds;
     this.#frameAt += milliseconds;
     this.#polledAt += milliseconds;
+    this.#gso.at += milliseconds;
+  }
+
+  /** What is seen within one interval of a GSO frame may have arrived before it. */
+  #endPause(now: number): void {
+    if (this.#gso.pause === 0 || now <= this.#gso.at + this.interval) return;
+    this.#gso.pause = 0;
+    // The answer to our Poll may have waited as well.
+    this.#frameAt = now;
   }
 
   get #isTightening(): boolean {

@@ -1,24 +1,29 @@
-/** Frames other than BFD's own, since the port was added. */
+/** A port's counters since it was added. */
 export interface FrameCounts {
   received: number;
   sent: number;
+  receivedBytes: number;
 }
 
-/** Discovery probes and the odd broadcast stay within this rate, in frames a second, and burst. */
-const IDLE_RATE = 20;
-const IDLE_BURST = 10;
-/** A pair of discovery probes is no run of arrivals. */
-const PROBE_BURST = 2;
-/** How long a link counts as busy after it last exceeded them. */
-const BUSY_HOLD_MS = 1000;
+/** Frames this close together are a stream, and keep a link busy for as long after the last. */
+const STREAM_GAP_MS = 2000;
+/** After a frame that came alone. It is time enough to learn whether the link has failed. */
+const LONE_FRAME_MS = 100;
 
-/** Tells from a port's counters whether its link is busy, in either direction: a leaky bucket. */
+/** The rate of arrival is averaged over this long. */
+const RATE_MS = 250;
+/** A shaper may let this many bytes through at once, so they say nothing of its rate. */
+const BURST_BYTES = 2 * 65_536;
+/** No rate above this matters, and a higher one would take longer to forget. Bytes a millisecond. */
+const HIGHEST_RATE = 32_768;
+
+/** Tells from a port's counters whether its link is busy, in either direction, and how fast it is. */
 export class TrafficMeter {
   sampledAt: number;
   #counts: FrameCounts;
-  #level = 0;
-  #receivedLevel = 0;
+  #frameAt = -Infinity;
   #busyUntil = -Infinity;
+  #recentBytes = 0;
 
   constructor(counts: FrameCounts, now: number) {
     this.#counts = counts;
@@ -29,24 +34,28 @@ export class TrafficMeter {
     return this.sampledAt < this.#busyUntil;
   }
 
-  /** Whether frames are arriving one after another, well before that makes the link busy. */
-  get isReceiving(): boolean {
-    return this.#receivedLevel > PROBE_BURST;
+  /** Bytes a millisecond that the link has lately been seen to carry towards us. */
+  get provenRate(): number {
+    return Math.max(0, this.#recentBytes - BURST_BYTES) / RATE_MS;
+  }
+
+  /** Keeps the link busy until a moment after `time`. */
+  wake(time: number): void {
+    this.#busyUntil = Math.max(this.#busyUntil, time + LONE_FRAME_MS);
   }
 
   /** Returns whether any frame has arrived since the last sample. */
   sample(counts: FrameCounts, now: number): boolean {
-    const received = counts.received - this.#counts.received;
-    const frames = received + counts.sent - this.#counts.sent;
-    const leak = ((now - this.sampledAt) * IDLE_RATE) / 1000;
-    // A sample follows each new frame closely, so the quiet time before it does not offset it.
-    const fill = (level: number, more: number): number =>
-      Math.max(0, Math.min(level, IDLE_BURST) - leak) + more;
-    this.#level = fill(this.#level, frames);
-    this.#receivedLevel = fill(this.#receivedLevel, received);
-    if (this.#level > IDLE_BURST) this.#busyUntil = now + BUSY_HOLD_MS;
+    const hasReceived = counts.received > this.#counts.received;
+    if (hasReceived || counts.sent > this.#counts.sent) {
+      this.wake(now - this.#frameAt <= STREAM_GAP_MS ? now + STREAM_GAP_MS : now);
+      this.#frameAt = now;
+    }
+    const remembered = this.#recentBytes * Math.exp((this.sampledAt - now) / RATE_MS);
+    const bytes = counts.receivedBytes - this.#counts.receivedBytes;
+    this.#recentBytes = Math.min(remembered + bytes, HIGHEST_RATE * RATE_MS);
     this.#counts = counts;
     this.sampledAt = now;
-    return received > 0;
+    return hasReceived;
   }
 }

@@ -9,7 +9,16 @@
 import { type Address, Assembler, r0, r1, r2, r3, r4, r5, r9, stack } from "./assembler.js";
 import { ifChecksumIsFinished, ifEditingGso, reportChain } from "./chains.js";
 import { Control, COPY_EVERY, Cpu, Entry, PortSlot, Skb, Step, StepCode } from "./layout.js";
-import { begin, countFrame, cpu, increment, pointAtInput, pointAtItem, shared, skb } from "./program-parts.js";
+import {
+  begin,
+  countFrame,
+  cpu,
+  increment,
+  pointAtInput,
+  pointAtItem,
+  shared,
+  skb,
+} from "./program-parts.js";
 
 const [TCX_NEXT, TCX_DROP, TCX_REDIRECT] = [-1, 2, 7];
 const TO_INGRESS = 1;
@@ -106,7 +115,10 @@ function findNextStep(asm: Assembler): void {
     ifEditingGso(asm, step, () => ifChecksumIsFinished(asm, () => handBackChain(asm)));
     countFrame(asm, [step, Entry.usage]);
     pointAtInput(asm, r3, step);
-    asm.count([r3, PortSlot.received], 1);
+    countFrame(asm, [r3, PortSlot.received]);
+    asm.load(4, r0, [skb, Skb.gsoSize]);
+    asm.load(4, r1, [skb, Skb.length]);
+    asm.unless(r0, "==", 0, () => asm.store(4, [r3, PortSlot.gsoLength], r1));
   });
   asm.load(4, r1, [cpu, Cpu.nextStep]);
   increment(asm, Cpu.nextStep, STEPS_PER_CALL * Step.size);

@@ -24,7 +24,7 @@ export function ifEditingGso(asm: Assembler, entry: Register, body: () => void):
 /** Leaves all frames to the switch's process, until it has taken the port's entries away. */
 export function reportChain(asm: Assembler, entry: Register): void {
   pointAtInput(asm, r1, entry);
-  asm.store(8, [r1, PortSlot.chained], 1);
+  asm.store(4, [r1, PortSlot.chained], 1);
   asm.publish([shared, Control.halted], 1);
 }
 

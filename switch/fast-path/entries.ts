@@ -103,20 +103,18 @@ export class Entries {
     this.#retire(flows);
   }
 
-  /** Moves the kernel's counts to the ports, tables, flows and groups that they belong to. */
+  /** Moves the kernel's counts to the tables, flows and groups that they belong to. */
   collect(flows = this.all()): void {
     const clockOffset = this.#clock.now() - kernelTime();
     for (const flow of flows) {
       const usage = this.#kernel.takeUsage(flow.index);
       if (!usage) continue;
       const { packets, bytes } = usage;
-      const { port, record } = flow.decision;
+      const { record } = flow.decision;
       flow.usedAt = usage.usedAt + clockOffset;
       flow.packets += packets;
       flow.bytes += bytes;
       this.hits += packets;
-      // Its packets have a counter of their own.
-      port.received.add(0, bytes);
       for (const count of record.counters) count(packets, bytes, flow.usedAt);
     }
   }

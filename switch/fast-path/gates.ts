@@ -7,9 +7,14 @@
 import { RING_SLOTS } from "../ports/limits.js";
 import type { InputRing } from "../ports/port.js";
 import { IpProtocol } from "../userspace/packet/protocols.js";
-import type { CachedFlow } from "./entries.js";
+import type { Decision } from "./decision.js";
 import { transportOf } from "./flow-key.js";
 import type { KernelCache } from "./kernel-cache.js";
+
+interface Entry {
+  readonly index: number;
+  readonly decision: Decision;
+}
 
 /** A gate's count, and the ring's counters at a time when it held all of those frames. */
 interface Mark {
@@ -19,7 +24,7 @@ interface Mark {
 }
 
 export class Gates {
-  readonly #closed = new Map<CachedFlow, Mark | undefined>();
+  readonly #closed = new Map<Entry, Mark | undefined>();
 
   constructor(private readonly kernel: KernelCache) {}
 
@@ -27,17 +32,17 @@ export class Gates {
     return this.#closed.size > 0;
   }
 
-  close(flow: CachedFlow): void {
+  close(flow: Entry): void {
     this.kernel.closeGate(flow.index);
     this.#closed.set(flow, undefined);
   }
 
-  forget(flow: CachedFlow): void {
+  forget(flow: Entry): void {
     this.#closed.delete(flow);
   }
 
   /** Takes in those that the kernel has closed. */
-  findClosed(flows: Iterable<CachedFlow>): void {
+  findClosed(flows: Iterable<Entry>): void {
     for (const flow of flows) {
       if (this.kernel.gate(flow.index) !== 0 && !this.#closed.has(flow)) this.close(flow);
     }
@@ -51,7 +56,7 @@ export class Gates {
     }
   }
 
-  #tryToOpen(flow: CachedFlow, ring: InputRing, mark: Mark | undefined): boolean {
+  #tryToOpen(flow: Entry, ring: InputRing, mark: Mark | undefined): boolean {
     const { kernel } = this;
     if (ring.isEmpty()) {
       const count = this.#settledCount(flow);
@@ -72,7 +77,7 @@ export class Gates {
   }
 
   /** On return, every frame that it counts has reached the ring. */
-  #settledCount({ index }: CachedFlow): number {
+  #settledCount({ index }: Entry): number {
     const count = this.kernel.gate(index);
     this.kernel.waitForPrograms();
     return count;

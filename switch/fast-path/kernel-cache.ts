@@ -203,7 +203,7 @@ export class KernelCache {
     return {
       tagged: this.#take(start + PortSlot.tagged),
       failed: this.#take(start + PortSlot.failed),
-      received: this.#take(start + PortSlot.received),
+      received: this.#takeFrames(start + PortSlot.received),
       discarded: this.#take(start + PortSlot.discarded),
       ...this.#takeFrames(start + PortSlot.sent),
       redirected: this.#take(start + PortSlot.redirected) > 0,
@@ -211,7 +211,11 @@ export class KernelCache {
   }
 
   takeChained(index: number): boolean {
-    return this.#take(at(PortSlot, index) + PortSlot.chained) > 0;
+    return this.#takeWord(at(PortSlot, index) + PortSlot.chained) > 0;
+  }
+
+  takeGsoLength(index: number): number {
+    return this.#takeWord(at(PortSlot, index) + PortSlot.gsoLength);
   }
 
   takeFailedEdits(): number {
@@ -224,6 +228,10 @@ export class KernelCache {
 
   #take(offset: number): number {
     return this.#isZero(offset) ? 0 : Number(Atomics.exchange(this.#longs, offset >> 3, 0n));
+  }
+
+  #takeWord(offset: number): number {
+    return this.#words[offset >> 2] && Atomics.exchange(this.#words, offset >> 2, 0);
   }
 
   #takeFrames(offset: number): SentCounts {

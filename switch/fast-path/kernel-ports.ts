@@ -74,7 +74,9 @@ export class KernelPorts {
     for (let index = 0; index < Math.min(this.#slots.length, PortSlot.count); index++) {
       const port = this.#slots[index];
       const sends = this.kernel.takeSends(index);
-      port.received.add(sends.received, 0);
+      port.received.add(sends.received.packets, sends.received.bytes);
+      const gsoLength = this.kernel.takeGsoLength(index);
+      if (gsoLength > 0) port.bfd.noteGsoFrame(gsoLength);
       port.countKernelSends(sends);
       if (sends.failed > 0) this.#failing.add(port);
     }

@@ -110,12 +110,14 @@ export const PortSlot = {
   failed: 24,
   interfaceIndex: 32,
   haltsOnFailure: 36,
-  /** Packets again, since BFD asks too often to go through the entries for them. */
+  /** See BYTE_BITS. BFD asks too often to go through the entries for these. */
   received: 40,
   /** Set whenever a frame is redirected to it. */
   redirected: 48,
   /** Set when a chain has arrived for an entry with edits. See chains.ts. */
   chained: 56,
+  /** Of the last GSO frame that it received. This and `chained` have 32 bits. */
+  gsoLength: 60,
 } as const;
 
 /** One for each cached flow. A hash map leads from the hash of its masked key to its number. */

@@ -50,7 +50,7 @@ export interface KernelSends extends SentCounts {
   tagged: number;
   failed: number;
   /** Frames that arrived on the port: those that it forwarded, and those dropped at a gate. */
-  received: number;
+  received: SentCounts;
   discarded: number;
   /** Some were redirected, and may have failed unseen. */
   redirected: boolean;

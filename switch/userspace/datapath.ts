@@ -211,6 +211,7 @@ class Ingress implements FrameSink {
       port.receiveErrors++;
       datapath.drops.count("runt");
     } else {
+      port.bfd.noteFrame(frame, "received");
       const { cache } = datapath;
       if (cache !== undefined && cache.skip-- === 0) cache.offer(port, frame);
       packet.begin(frame, port.id);

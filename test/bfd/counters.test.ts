@@ -6,7 +6,7 @@ import { FakeClock } from "../support/fake-clock.js";
 
 test("traffic that only the counters show tightens a session, and is a sign of life", () => {
   const clock = new FakeClock();
-  const counts = [0, 1].map(() => ({ received: 0, sent: 0 }));
+  const counts = [0, 1].map(() => ({ received: 0, sent: 0, receivedBytes: 0 }));
   let passesBfd = true;
   const ends = [0, 1].map((near) => {
     const send = (frame) => {

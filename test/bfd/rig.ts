@@ -107,7 +107,7 @@ export class End {
 export function pair({ setting = {} as object | null, delay = 0 } = {}) {
   const clock = new FakeClock();
   const a = new End(clock);
-  // Two processes never start in the same instant, and discriminators depend on that.
+  // Two processes never start in the same instant.
   clock.advance(3);
   const b = new End(clock);
   Object.assign(a, { peer: b, delay });

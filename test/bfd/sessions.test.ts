@@ -1,7 +1,10 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { PortConfig } from "../../src/openflow/constants.js";
+import { BFD_FRAME_BYTES, writeBfd } from "../../src/packet/bfd.js";
 import { writeIpv4Checksum } from "../../src/packet/checksum.js";
+import { Frame } from "../../src/packet/frame.js";
+import { buildLldp } from "../../src/packet/lldp.js";
 import { BACKUP, DATA, HOST, isBfd, LINK, pair } from "./rig.js";
 
 const never = () => false;
@@ -56,6 +59,29 @@ describe("detection", () => {
       expect(a.session).toMatchObject({ state: "up", failures: 1, detectionTime: 30 });
     },
   );
+
+  test.each([60, 100, 500, 1900])("under a frame every %i ms, it takes under 50 ms", (gap) => {
+    const holds = fc.property(
+      fc.constantFrom(...Object.keys(failures)),
+      fc.nat(gap),
+      (kind, at) => {
+        const rig = pair();
+        rig.clock.every(gap, () => rig.a.ports[HOST].inject(DATA));
+        rig.clock.advance(3 * gap + at);
+        failures[kind](rig);
+        rig.clock.advance(49);
+        expect(rig.a.reports).toEqual([false]);
+      },
+    );
+    fc.assert(holds, { seed: 1, numRuns: 20 });
+  });
+
+  test.each(Object.keys(failures))("%s: one frame on an idle link finds it in 50 ms", (kind) => {
+    const rig = pair();
+    failures[kind](rig);
+    rig.stream(49, { gap: 49 });
+    expect(rig.a.reports).toEqual([false]);
+  });
 
   test("an idle link's failure is found within 1.5 s", () => {
     const rig = pair();
@@ -116,7 +142,7 @@ describe("no false alarm", () => {
 
   test.each([5, 40, 150])("traffic starts and stops on a link with %i ms of delay", (delay) => {
     const { a, b, clock, stream } = pair({ delay });
-    for (const pause of [0, 990, 1010, 1100, 1300, 3000]) {
+    for (const pause of [0, 2090, 2110, 2200, 2400, 4000]) {
       clock.advance(pause);
       stream(500);
     }
@@ -203,15 +229,25 @@ describe("no false alarm", () => {
 });
 
 describe("intervals", () => {
-  test("probes and the odd broadcast leave a link idle", () => {
-    const { a, b, stream } = pair();
+  test("probes leave a link idle", () => {
+    const { a, b, clock } = pair();
+    const data = buildLldp(1, { dpid: 1n, portNo: LINK, token: "probe" });
     a.packets = [];
-    for (let second = 0; second < 20; second++) {
-      stream(3);
-      stream(1000, { gap: 500, senders: [a, b] });
-    }
+    clock.every(100, () => {
+      for (const end of [a, b]) {
+        end.backend.packetOut({ inPort: HOST, actions: [{ type: "output", port: LINK }], data });
+      }
+    });
+    clock.advance(20_000);
     expect(new Set(a.packets.map((packet) => packet.requiredMinRx))).toEqual(new Set([500]));
-    expect(a.packets.length / 20).toBeLessThan(4);
+    expect(a.packets.length / 20).toBeLessThan(3);
+  });
+
+  test("the odd broadcast costs a few packets", () => {
+    const { a, stream } = pair();
+    a.packets = [];
+    stream(100_000, { gap: 10_000 });
+    expect(a.packets.length / 100).toBeLessThan(5);
   });
 
   test("traffic in one direction tightens both ends, until it stops", () => {
@@ -219,7 +255,7 @@ describe("intervals", () => {
     const times = () => [a.session.detectionTime, b.session.detectionTime];
     stream(1000, { gap: 20 });
     expect(times()).toEqual([30, 30]);
-    clock.advance(1100);
+    clock.advance(2200);
     expect([times(), a.reports, b.reports]).toEqual([[1500, 1500], [], []]);
   });
 
@@ -246,7 +282,7 @@ describe("restarts and settings", () => {
   test("a peer that restarts at once is dead until it speaks BFD again", () => {
     const { a, b, stream } = pair();
     b.boot();
-    stream(510, { senders: [b] });
+    stream(550, { senders: [b] });
     expect(a.live).toBe(false);
     stream(10_000, { gap: 10, senders: [b] });
     b.set({});
@@ -307,6 +343,33 @@ describe("restarts and settings", () => {
       clock.advance(1);
       expect([a.live, b.live]).toEqual([up, up]);
     }
+  });
+});
+
+describe("another sender on the link", () => {
+  /** A packet like the peer's last, but for `changes`. */
+  function forge({ a, b }, changes) {
+    const frame = Frame.from(new Uint8Array(BFD_FRAME_BYTES));
+    writeBfd(frame, 9, { ...b.packets.at(-1), poll: false, final: false, ...changes });
+    a.ports[LINK].inject(frame);
+  }
+
+  test.each(["down", "adminDown"])("cannot end a session by saying %s", (state) => {
+    const rig = pair();
+    for (let n = 0; n < 100; n++) {
+      forge(rig, { state, myDiscriminator: 7, yourDiscriminator: 0 });
+      rig.stream(20, { senders: n < 50 ? [] : [rig.a, rig.b] });
+    }
+    expect([rig.a.reports, rig.b.reports]).toEqual([[], []]);
+    expect(rig.a.packets.slice(-100).every((packet) => packet.state === "up")).toBe(true);
+  });
+
+  test("is not heard when it names another session", () => {
+    const rig = pair();
+    const yourDiscriminator = (rig.a.packets.at(-1).myDiscriminator ^ 1) >>> 0;
+    forge(rig, { state: "down", yourDiscriminator });
+    rig.clock.advance(1);
+    expect([rig.a.reports, rig.a.backend.drops().bfd]).toEqual([[], 1]);
   });
 });
 

@@ -1,23 +1,35 @@
 /** A flow's frames stay in order, and all arrive, as it passes between the process and the kernel. */
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { eventually } from "../../lab/wait.js";
+import { parseFlow } from "../../src/openflow/text/index.js";
+import { controlling } from "../ctl/support.js";
 import { describeWith } from "../support/requirements.js";
 import { waitFor } from "../support/wait.js";
 import { FAST_PATH, start } from "./support.js";
 
 const NUMBERED = ["python3", "-S", join(import.meta.dirname, "numbered.py")];
+const POLLING = { timeoutMs: 45_000, intervalMs: 5 };
 
 /** Keeps taking the flow out of the cache while it is sent, and returns what became of its frames. */
 async function sendThroughChanges(outputs: string, count: number, burst: number, pause: number) {
-  const { hosts, ctl, cache, arrivals } = await start([`udp,actions=${outputs}`]);
+  // Each has a processor where there are two. Linux may reorder what a sender that moves has sent.
+  const cpus = /Cpus_allowed_list:(.*)/.exec(readFileSync("/proc/self/status", "utf8"))[1];
+  const [first, last] = [0, -1].map((n) => ["taskset", "-c", cpus.trim().split(/[-,]/).at(n)]);
+  const { hosts, socket, ctl, cache, arrivals } = await start([`udp,actions=${outputs}`], {
+    prefix: last,
+  });
+  const { client } = await controlling(`unix:${socket}`);
   const receiver = hosts[1].spawn([...NUMBERED, "receive"]);
   await receiver.untilOutput(/ready/);
-  // On one processor, since Linux may reorder what a sender that moves has sent.
-  const words = ["taskset", "-c", "0", ...NUMBERED, "send", count, burst, pause];
-  const sender = hosts[0].spawn(words.map(String));
+  const sender = hosts[0].spawn([...first, ...NUMBERED, "send", count, burst, pause].map(String));
   for (let n = 0; sender.running; n++) {
-    await ctl("mod-flows", `udp,actions=mod_nw_ttl:${9 + (n % 2)},${outputs}`);
+    await client.apply([parseFlow(`udp,actions=mod_nw_ttl:${9 + (n % 2)},${outputs}`)]);
+    const before = arrivals(2);
+    await eventually(() => arrivals(2) > before + 3000 || !sender.running, POLLING);
   }
+  client.close();
   const dropped = async () => Number(/rx .*?drop=(\d+)/.exec(await ctl("dump-ports", "1"))[1]);
   await waitFor("every frame's fate", async () => arrivals(2) + (await dropped()) >= count);
   receiver.child.stdin.end();

@@ -61,6 +61,19 @@ describeWith([...FAST_PATH, "iputils-ping", "python3"], "the fast path", () => {
     expect(arrivals(2)).toBe(before);
   });
 
+  test("follows a change to a group that a bucket only watches", async () => {
+    const { ctl, cachedStream, arrivals } = await start([
+      "group_id=1,type=ff,bucket=watch_port:4,output:4",
+      "group_id=2,type=ff,bucket=watch_group:1,output:2,bucket=watch_port:3,output:3",
+      "udp,actions=group:2",
+    ]);
+    await cachedStream();
+    await ctl("mod-group", "group_id=1,type=ff,bucket=watch_port:9,output:9");
+    const before = arrivals(2);
+    await waitFor("the other bucket", () => arrivals(3) > 100 || arrivals(2) > before);
+    expect(arrivals(2)).toBe(before);
+  });
+
   test("keeps a flow from its idle timeout, until the traffic ends", async () => {
     const { ctl, cachedStream } = await start(["priority=0,actions=drop"]);
     const sender = await cachedStream();

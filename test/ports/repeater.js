@@ -58,7 +58,10 @@ ports.forEach((port, index) => {
       port.release();
       return taken;
     },
-    statusChanged: () => (seen[index].announced = { ...port.status }),
+    statusChanged() {
+      seen[index].announced = { ...port.status };
+      seen[index].announcedPause = Math.round(port.pause);
+    },
   });
 });
 

@@ -115,7 +115,7 @@ class InterfacePort extends KernelPort {
         this.queue.lost += sends.failed;
         this.#discarded += sends.discarded;
         this.#departures.noteFastPath(sends);
-        this.#setup.noteFrames(sends.received);
+        this.#setup.noteFrames(sends.received.packets);
       },
     };
     this.linkChanged();

@@ -23,8 +23,10 @@ const OWNED_BY_SOCKET = 2;
 const Chain = { name: 3, hook: 4, policy: 5, type: 7 } as const;
 const Hook = { number: 1, priority: 2, device: 3, devices: 4 } as const;
 const DEVICE_PREFIX = 2;
-const NamedSet = { name: 2, elements: 3, keyType: 4, keyBytes: 5, id: 10 } as const;
+const NamedSet = { name: 2, elements: 3, keyType: 4, keyBytes: 5, id: 10, userData: 13 } as const;
 const INTERFACE_INDEX_TYPE = 20;
+/** Only `nft list` reads this. */
+const KEYS_IN_HOST_ORDER = Buffer.concat([Uint8Array.of(0, 4), encodeWords(1)]);
 const Rule = { chain: 2, expressions: 4 } as const;
 const Meta = { mark: 3, inputIndex: 4 } as const;
 const [DROP, ACCEPT] = [0, 1];
@@ -88,6 +90,7 @@ export class TableRequests {
         number(NamedSet.keyType, INTERFACE_INDEX_TYPE),
         number(NamedSet.keyBytes, 4),
         number(NamedSet.id, this.family),
+        encodeAttribute(NamedSet.userData, KEYS_IN_HOST_ORDER),
       ),
       this.#chain(
         PORTS,

@@ -244,7 +244,8 @@ export class SwitchPort {
 
   /** BFD reads these to tell whether traffic flows, so they must count every forwarded frame. */
   #countFrames(): FrameCounts {
-    return { received: this.received.packets, sent: this.#sent.packets };
+    const { packets: received, bytes: receivedBytes } = this.received;
+    return { received, sent: this.#sent.packets, receivedBytes };
   }
 
   /** Past the queues and the port's configuration. */
@@ -283,6 +284,7 @@ export class SwitchPort {
       return false;
     }
     this.#countSent(frame);
+    this.bfd.noteFrame(frame, "sent");
     return true;
   }
 
