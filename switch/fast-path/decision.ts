@@ -2,9 +2,9 @@
 import { Frame } from "../../src/packet/frame.js";
 import { MAX_FRAME_BYTES } from "../ports/limits.js";
 import type { Datapath } from "../userspace/datapath.js";
-import { ETHERNET_BYTES } from "../userspace/packet/protocols.js";
+import { ETHERNET_BYTES, IpProtocol } from "../userspace/packet/protocols.js";
 import type { SwitchPort } from "../userspace/ports/switch-port.js";
-import { keyOf, maskFor, tagsOf } from "./flow-key.js";
+import { keyOf, maskFor, tagsOf, transportOf } from "./flow-key.js";
 import type { EntryContent } from "./kernel-cache.js";
 import { Key, MAX_STEPS, PortSlot } from "./layout.js";
 import { obstacleAt, Recorder, type Sent } from "./recorder.js";
@@ -41,10 +41,13 @@ export function decide(
   const mask = maskFor(key, record.read, record.readsTtl);
   // The pipeline never sees what is addressed to the machine, so no entry may cover that.
   if (port.device.kernel?.hasUppers()) mask.fill(0xff, Key.addresses, Key.addresses + 6);
+  // Only a copy shows a lost carrier at once. TCP sends again what is lost meanwhile.
+  const needsCopies = record.hasBackup && transportOf(key) !== IpProtocol.tcp;
   const copies = record.sent.map((sent) => ({
     ...sent,
     output: slotOf(sent.port),
     mayRedirect:
+      !needsCopies &&
       sent === record.sent.at(-1) &&
       [port, sent.port].every(({ device }) => device.kernel?.isBareVeth()),
   }));

@@ -52,6 +52,8 @@ export class Recorder implements Observer<Packet> {
   readonly read = newKey();
   readsTtl = false;
   usesNormal = false;
+  /** A group could send the frame another way, should a port fail. */
+  hasBackup = false;
   readonly counters: Counter[] = [];
   readonly #lookups: { tableId: number; key: Int32Array; flow: number; isTied: boolean }[] = [];
   readonly #groupIds: number[] = [];
@@ -118,6 +120,7 @@ export class Recorder implements Observer<Packet> {
     this.#tally(packet, group?.tally);
     this.#groupIds.push(groupId);
     this.#watchesGroups ||= group?.buckets.some((it) => it.watchGroup !== GroupId.any) ?? false;
+    this.hasBackup ||= groupType === "select" || groupType === "fastFailover";
     if (groupType !== "select") return;
     this.#readAddresses();
     this.read.fill(-1, Word.source, Word.transport + 1);

@@ -60,15 +60,16 @@ describeWith([...FAST_PATH, "python3", "ethtool"], "the fast path", () => {
     const { hosts, process, ctl, cache, cachedStream } = await start([
       `udp,in_port=1,actions=${copies(15, 4)}`,
       `udp,in_port=5,vlan_tci=0,actions=push_vlan:0x8100,${Array(15).fill("in_port").join()}`,
-      `udp,in_port=4,actions=${copies(2, 2)}`,
+      `udp,in_port=4,actions=${copies(15, 2)}`,
+      `udp,in_port=3,actions=${copies(2, 2)}`,
     ]);
-    await cachedStream(20);
+    await cachedStream(2);
     await waitFor("every hop", async () => (await cache()).flows.length === 3);
     await waitFor("an overflow", async () => {
       await sendBurst(hosts[0], 60);
       return /backlog overflowed/.test(process.output);
     });
-    expect(await ctl("trace", "in_port=4,udp")).toContain("2 copies to veths could overflow");
+    expect(await ctl("trace", "in_port=3,udp")).toContain("2 copies to veths could overflow");
     expect((await cache()).flows).toEqual([]);
   });
 });

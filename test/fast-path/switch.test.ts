@@ -187,6 +187,17 @@ describeWith([...FAST_PATH, "iputils-ping", "python3"], "the fast path", () => {
       );
     });
 
+    test("is copied instead if it has a backup, so that no frame follows a lost carrier", async () => {
+      const { network, cache, cachedStream, counted } = await start([
+        "group_id=1,type=ff,bucket=watch_port:2,output:2,bucket=watch_port:3,output:3",
+        "udp,actions=group:1",
+      ]);
+      const sender = await cachedStream(RATE);
+      await waitFor("a long run", async () => (await cache()).hits > 5000);
+      await sender.kill();
+      expect(await reachingIp(network)).toBeGreaterThanOrEqual(await counted("udp"));
+    });
+
     test("counts the frames that its output drops", async () => {
       const { network, hosts, ctl, cachedStream, arrivals, counted } = await start([
         "udp,actions=2",
