@@ -1,6 +1,7 @@
 /** Short waits after a change, so that a script's next line sees its effect. None is an error. */
 import type { Host } from "../host.js";
 import { whatIsMissing } from "../readiness.js";
+import type { Stream } from "../traffic/stream.js";
 import { eventually } from "../wait.js";
 import type { Context } from "./command.js";
 
@@ -28,5 +29,15 @@ export async function settleMembership(
   };
   // A controller that is not ours, or that floods this group, will never say.
   await eventually(() => agrees().catch(() => false), { timeoutMs: REPORT_MS, signal });
+  await settle(context);
+}
+
+/** Waits until a stream's first datagram has reached its members, and the tree that it opens is in place. */
+export async function settleStream(context: Context, stream: Stream): Promise<void> {
+  const { lab, signal } = context;
+  const members = lab.hosts.flatMap((host) => host.receivers).filter((it) => it.expects(stream));
+  const hasArrived = (): boolean =>
+    stream.sent > 0 && members.every((member) => member.hasReached(stream, 1));
+  await eventually(hasArrived, { timeoutMs: REPORT_MS, signal });
   await settle(context);
 }

@@ -10,6 +10,8 @@ export interface StreamOptions {
   size?: number;
   /** Stops after this many datagrams. */
   count?: number;
+  /** Sends the first datagram alone, and the others once `release` is called. */
+  held?: boolean;
 }
 
 /** Seven MPEG transport stream packets, as IPTV sends them. */
@@ -36,6 +38,7 @@ export class Stream {
   private readonly timer: NodeJS.Timeout;
   private lastTick = performance.now();
   private stalledBeforeTick = 0;
+  private held: boolean;
 
   constructor(
     private readonly socket: Socket,
@@ -46,9 +49,11 @@ export class Stream {
       rate = DEFAULT_RATE,
       size = DEFAULT_SIZE,
       count = Infinity,
+      held = false,
     }: StreamOptions,
   ) {
     this.port = port;
+    this.held = held;
     this.source = socket.address().address;
     socket.setMulticastTTL(TTL);
     // A datagram that the host cannot send is lost like any other, and the receivers count it.
@@ -59,8 +64,9 @@ export class Stream {
       const now = performance.now();
       [this.stalledBeforeTick, this.lastTick] = [this.stalledMs(now), now];
       if (this.sent === count) this.stop();
-      due = Math.max(due, now - LONGEST_BURST * spacing);
-      for (; due <= now && this.sent < count; due += spacing) this.send(size);
+      const [most, burst] = this.held ? [1, 0] : [count, LONGEST_BURST];
+      due = Math.max(due, now - burst * spacing);
+      for (; due <= now && this.sent < most; due += spacing) this.send(size);
     }, 1);
   }
 
@@ -70,7 +76,11 @@ export class Stream {
 
   stalledMs(now: number): number {
     const sinceTick = Math.min(now, this.stoppedAt ?? now) - this.lastTick;
-    return this.stalledBeforeTick + Math.max(0, sinceTick - LONGEST_TICK_MS);
+    return this.stalledBeforeTick + Math.max(0, sinceTick - (this.held ? 0 : LONGEST_TICK_MS));
+  }
+
+  release(): void {
+    this.held = false;
   }
 
   stop(): void {

@@ -90,6 +90,7 @@ describeWith(LAB, "a network under faults", () => {
     viewer = await lab.host("h3").join(GROUP);
     stream = await lab.host("h1").stream(GROUP, { rate: 200 });
     await viewer.untilFlowing(stream);
+    viewer.takeCounts();
   });
 
   afterAll(async () => {

@@ -104,6 +104,14 @@ describeWith(LAB, "commands from a pipe", () => {
     );
   });
 
+  test("a fast stream is whole from its first datagram", async () => {
+    await ask("join h2 239.5.5.5");
+    expect(await ask("stream h1 239.5.5.5 --rate 500 --size 64 --count 100")).toContain(
+      "h2: 100 received, 0 lost, 0 duplicated",
+    );
+    await ask("leave h2 239.5.5.5");
+  });
+
   test("stats counts an outage while it lasts, and claims nothing where it cannot know", async () => {
     expect(await ask("join h3 239.4.4.4", "stats")).toMatch(/h3 <- 239.4.4.4: 0 received on port/);
     await ask("link h3 distribution_layer down", "stream h1 239.4.4.4 &", "sleep 0.1");

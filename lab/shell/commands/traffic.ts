@@ -14,7 +14,7 @@ import { describeCounts } from "../../traffic/tally.js";
 import { eventually } from "../../wait.js";
 import { expectWords, readChoice, readGroup, readWhole, splitOptions } from "../command.js";
 import type { Command, Context } from "../command.js";
-import { settleMembership } from "../settle.js";
+import { settleMembership, settleStream } from "../settle.js";
 
 /** Fits a link of 1 Mbit/s. */
 const DEFAULT_STREAM = { rate: "100", size: "1000", seconds: 2 };
@@ -152,8 +152,14 @@ export const trafficCommands: Command[] = [
       const host = context.lab.host(name);
       const port = readPort(given.port);
       await context.lab.readVlans();
-      const stream = await host.stream(readGroup(address), { rate, size, count, port });
-      return line.background || follow(context, host, stream);
+      const stream = await host.stream(readGroup(address), { rate, size, count, port, held: true });
+      // A fast stream loses what it sends before its tree is there.
+      const opened = settleStream(context, stream).finally(() => stream.release());
+      const [passed] = await Promise.all([
+        line.background || follow(context, host, stream),
+        opened,
+      ]);
+      return passed;
     },
   },
   {
