@@ -69,7 +69,7 @@ test("a route too many displaces the oldest, which comes back when it is needed"
   const network = await Simulator.start("single:4", { settings: { routing: "reactive" } });
   for (const to of ["h2", "h3", "h4", "h2"]) expect(network.unicast("h1", to)).toEqual([to]);
   const routes = network.switch("s1").flows();
-  expect(routes.filter(({ match }) => match.ethSrc && match.ethDst)).toHaveLength(2);
+  expect(routes.filter(({ match }) => match.ethSrc === 1 && match.ethDst)).toHaveLength(2);
   expect(refused(network)).toEqual({ tooManyRoutes: 2 });
 });
 
