@@ -250,7 +250,10 @@ export class Discovery {
       .then(([{ rxPackets }]) => {
         const before = state.received;
         state.received = rxPackets;
-        if (before !== undefined && state.received - before >= BUSY_FRAMES) state.misses = 0;
+        const isBusy = before !== undefined && state.received - before >= BUSY_FRAMES;
+        // A slow link may carry fewer frames than that, and hold probes for seconds. BFD allows for it.
+        const isWatched = [port, far].every((end) => this.liveness.isWatched(end));
+        if (isBusy || isWatched) state.misses = 0;
       })
       .catch(() => undefined);
   }

@@ -1,15 +1,22 @@
 /** BFD under the controller, on the simulator. */
+import { setImmediate as turn } from "node:timers/promises";
 import { expect, test } from "vitest";
+import { noticesOf } from "../edge/campus.js";
 import { MulticastNetwork } from "../multicast/network.js";
 import { isBfd } from "./rig.js";
 
 const GROUP = "239.1.1.1";
 
+/** The controller takes a reply only between turns of the real event loop. */
+async function runWithReplies(network, milliseconds: number) {
+  for (let time = 0; time < milliseconds; time += 100) await turn(network.run(100));
+}
+
 async function start() {
   const network = await MulticastNetwork.start("ring:5");
   network.join("h3", GROUP);
   network.cast("h1", GROUP);
-  network.run(5000);
+  await runWithReplies(network, 5000);
   return network;
 }
 
@@ -36,4 +43,11 @@ test.each([100, 1000])("a silent link is found between datagrams %i ms apart", a
     lost: 0,
     duplicated: 0,
   });
+});
+
+test("a link stays while BFD is up, though it is too slow for probes", async () => {
+  const network = await start();
+  network.cable("s1", "s2").loses = (frame) => !isBfd(frame);
+  await runWithReplies(network, 15_000);
+  expect(noticesOf(network, "linkDown")).toEqual([]);
 });
