@@ -1,7 +1,7 @@
 /**
  * The TCX program on a port's ingress. It runs the steps of the entry that the lookup program
  * found. It sends copies, because only then does the kernel say whether the send failed. The last
- * steps undo the edits, so `tc` gets every frame as it would without the program.
+ * steps undo the edits, so an interface above the port gets each frame as it arrived.
  *
  * A copy costs more than all the rest. So where an entry allows it, most frames of a fast flow are
  * themselves redirected to their last output. The copies between them still find a lost carrier.

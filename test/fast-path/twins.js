@@ -20,11 +20,10 @@ const PORTS = [1, 2, 3, 4];
 const MARK = Buffer.alloc(60, 0xee);
 const abridged = (data) => `${Buffer.from(data).toString("hex", 0, 90)} ${hash("md5", data)}`;
 
-// Which of two overlapping flows of one priority wins depends on the classifier's random seed.
-Math.random = () => 0.5;
 // Time leaps at each frame, so that the cache can always afford to take it.
 let leaps = 0;
-const clock = { ...systemClock, now: () => systemClock.now() + 8 * leaps };
+// Which of two overlapping flows of one priority wins depends on the classifier's random seed.
+const clock = { ...systemClock, now: () => systemClock.now() + 8 * leaps, random: () => 0.5 };
 
 async function until(condition) {
   for (const deadline = Date.now() + 20_000; !condition(); await turn()) {

@@ -24,7 +24,7 @@ export class InterfaceSetup {
   readonly #stopWatching: () => void;
   readonly #releaseSpares: () => void;
   #chains: Record<"in" | "out", string[]> = { in: [], out: [] };
-  #chainsFrames = false;
+  #hasGroList = false;
   /** What the detour was made for, or failed for. */
   #detourKey: string | undefined;
   #lingering: Timer | undefined;
@@ -54,9 +54,9 @@ export class InterfaceSetup {
 
   /** Resolves once the port follows the interface as it is now. */
   refresh(): Promise<void> {
-    const chainsFrames = this.monitor.chainsFrames();
-    if (chainsFrames !== this.#chainsFrames) {
-      this.#chainsFrames = chainsFrames;
+    const hasGroList = this.monitor.chainsFrames();
+    if (hasGroList !== this.#hasGroList) {
+      this.#hasGroList = hasGroList;
       this.onChange();
     }
     this.#readChains();
@@ -75,7 +75,7 @@ export class InterfaceSetup {
     if (hook) return `has ${hook} on its ${direction === "in" ? "ingress" : "egress"}`;
     if (direction === "out") return undefined;
     if (this.intake.isPaused || this.intake.isDetoured) return "has hooks that are changing";
-    return this.#chainsFrames ? "has rx-gro-list on" : undefined;
+    return this.#hasGroList ? "has rx-gro-list on" : undefined;
   }
 
   close(): void {
