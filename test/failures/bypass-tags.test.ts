@@ -1,6 +1,7 @@
 /** Bypasses that share a port need different tags. Here tags are scarce, so that their hashes collide. */
 import { afterEach, expect, test } from "vitest";
 import { OwnTag } from "../../controller/pipeline/ids.js";
+import { Table } from "../../controller/pipeline/tables.js";
 import { MulticastNetwork } from "../multicast/network.js";
 
 const GROUP = "239.1.1.1";
@@ -45,6 +46,37 @@ test.each([8, 9, 10])(
         });
         expect(counts, `from h${from} to h${to}`).toEqual({ lost: 0, duplicated: 0 });
       }
+    }
+  },
+);
+
+test.each([10, 11, 12])(
+  "a bypass that is replaced keeps its tag while a switch may still send into it (%i tags)",
+  async (count) => {
+    const network = await startWithTags(count, "mesh:4");
+    const isTransit = ({ tableId, match }) =>
+      tableId === Table.ingress && match.inPort && (match.vlanVid & 0xfff) >= OwnTag.first;
+    const nameOf = (sw, { match }) => `${sw.name}:${match.inPort} ${match.vlanVid & 0xfff}`;
+    const ofAll = (flowsOf) =>
+      [...network.switches.values()].flatMap((sw) =>
+        flowsOf(sw)
+          .filter((flow) => flow.match && isTransit(flow))
+          .map((flow) => ({ ...flow, name: nameOf(sw, flow) })),
+      );
+
+    for (const cable of network.cables) {
+      cable.set(false);
+      network.run(2_000);
+      const old = new Set(ofAll((sw) => sw.flows()).map(({ name }) => name));
+      network.forget();
+      // The repair gives other links shorter ways round.
+      cable.set(true);
+      network.run(2_000);
+      const mods = ofAll((sw) => sw.mods());
+      const deleted = mods.filter(({ command }) => command.startsWith("delete"));
+      const overwritten = mods.filter((mod) => !deleted.includes(mod) && old.has(mod.name));
+      expect(deleted.length).toBeGreaterThan(0);
+      expect(overwritten.map(({ name }) => name)).toEqual([]);
     }
   },
 );
