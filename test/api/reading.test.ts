@@ -100,14 +100,15 @@ describe("a switch's tables", () => {
   test("come with counters that follow the traffic", async () => {
     const api = await ServedNetwork.start("ring:4");
     api.net.join("h2", GROUP);
-    for (let n = 0; n < 6; n++) api.net.cast("h1", GROUP);
+    // The controller itself delivers the first.
+    for (let n = 0; n < 1 + 6; n++) api.net.cast("h1", GROUP);
     const { items } = await api.json(`switches/s2/flows?match=ip,nw_dst=${GROUP}`);
     expect(items.filter(({ packets }) => packets > 0)).toMatchObject([{ table: 8, packets: 6 }]);
     const [{ groupId }] = await api.json("trees");
     const group = (await api.json("switches/s2/groups")).items.find(({ id }) => id === groupId);
     expect(group).toMatchObject({ type: "all", packets: 6, buckets: [{ packets: 6 }] });
     const [port] = await api.json("switches/s1/ports");
-    expect(port).toMatchObject({ port: 1, role: "edge", rx: { packets: 8 } });
+    expect(port).toMatchObject({ port: 1, role: "edge", rx: { packets: 9 } });
     expect((await api.json("switches/s1/meters")).items.some((it) => it.packets > 0)).toBe(true);
   });
 

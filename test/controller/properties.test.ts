@@ -36,6 +36,8 @@ test("after any events, frames take shortest paths once, and nothing is left ove
     await play(network, events);
     expectDelivery(network, topology, { shortest: true });
 
+    // A host that has moved in silence was found only now, and its old port is watched for 3 s.
+    network.run(4_000);
     const lived = dumpAll(network);
     await startAfresh(network);
     // A silent cable looks like two host ports to a controller that never saw it work.
