@@ -24,7 +24,7 @@ export class FoundTrees {
       this.#found.add(streamKey(flow.stream), { ...flow, node });
   }
 
-  /** Gives a tree that has no rules yet those that were found. Returns whether it has a spare copy. */
+  /** Gives a tree that has no rules yet those that were found. Returns whether frames may be in its spare copy. */
   adopt(tree: StreamTree): boolean {
     const { graph, control } = this.context;
     const found = [...this.#found.get(streamKey(tree.name))];
@@ -44,7 +44,7 @@ export class FoundTrees {
     if (comesByUnknownLink && control.away.size === 0) {
       // We could not keep that link's bypass, so the stream leaves for the other copy at once.
       tree.rules.begin(spare, true);
-      return false;
+      return true;
     }
     tree.rules.begin(live, false);
     tree.rules.copy(live).adopt(this.#layoutOf(tree, found, live));

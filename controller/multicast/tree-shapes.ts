@@ -168,7 +168,8 @@ export class TreeShapes {
       this.context.emit("treeChanged", tree, cause.event, cause.reason);
 
     const isDraining = this.#moves.isDraining(tree);
-    if (isDraining) rules.spare?.update(this.#grafts.inPlace(rules.spare, aim).layout);
+    if (isDraining && rules.spare?.layout.size)
+      rules.spare.update(this.#grafts.inPlace(rules.spare, aim).layout);
     const isPinned = this.#grafts.isPinned(rules.live, root);
     const goal =
       isPinned || (layout === aim.best && !rules.isAliased)

@@ -51,6 +51,8 @@ interface Survey {
   readonly probed: Set<number>;
   /** Its switch has yet to confirm the last probes. */
   busy: boolean;
+  /** Its switch did not confirm them within a tick, so it may not be telling us what comes in. */
+  stalled: boolean;
   turn: number;
 }
 
@@ -160,7 +162,7 @@ export class Passages {
     for (const port of ports) this.#byPort.add(port, passage);
     for (const port of ports) {
       if (this.#surveys.has(port)) continue;
-      const survey = { probed: new Set<number>(), busy: false, turn: 0 };
+      const survey = { probed: new Set<number>(), busy: false, stalled: false, turn: 0 };
       this.#surveys.set(port, survey);
       this.#survey(port, survey, PROBES_PER_TICK.most);
     }
@@ -195,8 +197,10 @@ export class Passages {
 
   #tick(): void {
     this.#ticks++;
+    for (const [{ node }, survey] of this.#surveys)
+      survey.stalled = survey.busy || !node.connection;
     for (const [port, survey] of this.#surveys) {
-      if (survey.busy || !port.node.connection) continue;
+      if (survey.stalled) continue;
       const inDoubt = [...this.on(port)].some(({ misses }) => misses > 0);
       this.#survey(port, survey, PROBES_PER_TICK[inDoubt ? "most" : "steady"]);
     }
@@ -220,7 +224,7 @@ export class Passages {
     });
     // Misses are counted in probes that were sent and could be seen, so that no stall ends a passage.
     for (const passage of leaving) {
-      const counts = vlans.has(passage.from.vlan) && passage.to.port.node.connection;
+      const counts = vlans.has(passage.from.vlan) && !this.#surveys.get(passage.to.port)?.stalled;
       if (counts && passage.misses++ >= MISSES) this.#remove(passage);
     }
   }

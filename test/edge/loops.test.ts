@@ -102,6 +102,16 @@ describe("two edge ports that are joined", () => {
     }
   });
 
+  test.each(["s2", "s3"])("stay as they are while the connection of %s hangs", async (name) => {
+    const { network, desk } = await withDeskSwitch();
+    desk.discarding.clear();
+    network.run(3_000);
+    network.switch(name).cutOff = true;
+    network.run(5_000);
+    expect([roleOf(network, 2n, 20), noticesOf(network, "loopEnded")]).toEqual(["blocked", []]);
+    expect(everyoneOnce(network)).toEqual(ONCE);
+  });
+
   test("leave one of three in use", async () => {
     const { network, desk } = await withDeskSwitch();
     desk.uplink(network.switch("s1").port(20));

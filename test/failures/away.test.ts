@@ -244,6 +244,21 @@ describe("a restart", () => {
     expectUnicastAndBroadcast(network);
   });
 
+  test("with no snapshot takes a stream off the bypass of a link that it cannot find", async () => {
+    const network = await start("ring:3", ["h2", "h3"]);
+    network.killController();
+    network.cable("s1", "s3").passing = false;
+    network.run(1_500);
+    network.snapshot = undefined;
+    const during = () => {
+      network.startController();
+      network.run(7_000);
+    };
+    expect(await network.watch("h1", GROUP, ["h2", "h3"], during, 1)).toEqual(WHOLE);
+    network.cast("h1", GROUP);
+    expect(network.cablesUsed()).toEqual(["s1-s2", "s2-s3"]);
+  });
+
   test("with no snapshot changes nothing while an unknown switch forwards, and says why", async () => {
     const network = await start("linear:4");
     const counts = await network.watch(

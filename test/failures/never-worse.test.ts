@@ -7,6 +7,7 @@ import { expect, test } from "vitest";
 import { BATCH_SIZE } from "../../controller/multicast/moves.js";
 import { nth, topologies } from "../controller/random-network.js";
 import { MulticastNetwork } from "../multicast/network.js";
+import { addNeighbours, FORGED, neighbourhoods } from "../support/neighbours.js";
 
 /** What a failure itself may cost. */
 const DETECTION_MS = 50;
@@ -62,7 +63,8 @@ const ofControl = {
   },
   async restart(network, { a }) {
     if (a % 2 === 0) await network.runtime.state.flush();
-    if (a % 3 === 0) network.snapshot = undefined;
+    // Only the snapshot can tell of a link that works one way, since it cannot be discovered.
+    if (a % 3 === 0 && !network.cables.some(({ deafTo }) => deafTo)) network.snapshot = undefined;
     network.killController();
     network.startController({ connect: false });
     for (const sw of network.switches.values())
@@ -84,12 +86,12 @@ const eventOf = (kinds) =>
   });
 
 /** Harm needs a loss of control and a change together, so each history has both. */
-const histories = (maxLength) =>
+const histories = (maxLength, more) =>
   fc
     .tuple(
       eventOf(["disconnect", "hang", "restart"]),
       eventOf(["cut", "silence", "kill", "reprice"]),
-      fc.array(eventOf(Object.keys({ ...failures, ...harmless, ...ofControl })), {
+      fc.array(eventOf([...Object.keys({ ...failures, ...harmless, ...ofControl }), ...more]), {
         maxLength,
         size: "max",
       }),
@@ -121,13 +123,15 @@ async function run(network, milliseconds) {
 }
 
 /** Returns when each datagram was sent, what each viewer got, and when each failure came. */
-async function play(topology, events, { channels, gap, diesAt = Infinity }) {
+async function play(topology, events, { channels, gap, neighbourhood, diesAt = Infinity }) {
   const rover = { name: "rover", mac: 99, ip: 0x0a000063, prefixLength: 8, switch: "s1", port: 50 };
   const whole = { ...topology, hosts: [...topology.hosts, rover] };
   const network = await MulticastNetwork.start(whole, {}, { topology }, { seed: topology.seed });
   network.unreachable = new Set();
   for (const [n, cable] of network.cables.entries())
     cable.delay = 0.1 + ((topology.seed + n) % 4) / 10;
+  const neighbours = neighbourhood && addNeighbours(network, neighbourhood, "239.1.0.0");
+  if (neighbours) await run(network, 3_000);
   const streams = Array.from({ length: channels }, (_, n) => ({
     from: n % 2 === 0 ? "h1" : "h2",
     group: `239.1.${n >> 8}.${n & 255}`,
@@ -143,8 +147,10 @@ async function play(topology, events, { channels, gap, diesAt = Infinity }) {
   for (const [name, serials] of got) {
     const host = network.host(name);
     const answer = host.onReceive;
-    host.onReceive = (frame) =>
-      serialOf(frame) ? serials.push(Number(serialOf(frame))) : answer(frame);
+    host.onReceive = (frame) => {
+      if (serialOf(frame) === undefined) answer(frame);
+      else if (serialOf(frame) < FORGED) serials.push(Number(serialOf(frame)));
+    };
   }
   const timer = network.clock.every(gap / channels, () => {
     const stream = nth(streams, sent.size);
@@ -160,7 +166,10 @@ async function play(topology, events, { channels, gap, diesAt = Infinity }) {
     if (n === diesAt) network.runtime.stop();
     if (event.kind in failures) failedAt.push(network.clock.now());
     if (event.kind === "repair") repairedAt.push(network.clock.now());
-    await (failures[event.kind] ?? harmless[event.kind])?.(network, event);
+    await (failures[event.kind] ?? harmless[event.kind] ?? neighbours?.mishaps[event.kind])?.(
+      network,
+      event,
+    );
     if (n < diesAt) await ofControl[event.kind]?.(network, event);
     // A restart takes this long in the other copy.
     else if (event.kind === "restart") network.run(10);
@@ -214,14 +223,18 @@ async function compare(topology, events, death, lineUp) {
   return { harms, judged };
 }
 
-async function check(lineUp, mostEvents, numRuns) {
+async function check({ untidy = false, ...lineUp }, mostEvents, numRuns) {
   let total = 0;
   const property = fc.asyncProperty(
     meshes,
-    histories(mostEvents),
+    histories(mostEvents, untidy ? ["borrow", "borrow", "borrow", "plug"] : []),
+    untidy ? neighbourhoods : fc.constant(undefined),
     pick,
-    async (topology, events, death) => {
-      const { harms, judged } = await compare(topology, events, death, lineUp);
+    async (topology, events, neighbourhood, death) => {
+      const { harms, judged } = await compare(topology, events, death, {
+        ...lineUp,
+        neighbourhood,
+      });
       expect(harms.slice(0, 5)).toEqual([]);
       total += judged;
     },
@@ -239,5 +252,11 @@ test(
 test(
   "the same holds for more trees than move in one batch",
   () => check({ channels: BATCH_SIZE / 2, gap: 250 }, 1, 2),
+  600_000,
+);
+
+test(
+  "the same holds among outside bridges, and hosts that borrow addresses",
+  () => check({ channels: 2, gap: 10, untidy: true }, 4, 10),
   600_000,
 );
