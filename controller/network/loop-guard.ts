@@ -54,7 +54,11 @@ export class LoopGuard {
     const changed = (): void => rules.compute(this.#replan);
     this.#passages = new Passages(context, graph, hosts, {
       changed,
-      found: (passage) => this.#undoMoves(passage),
+      found: (passage) => {
+        // The two ports may be the ends of a cable that has only now begun to work.
+        discovery.probeNow(passage.from.port);
+        this.#undoMoves(passage);
+      },
     });
     on("topologyChanged", this.#replan);
     on("restartEnded", changed);
@@ -104,7 +108,6 @@ export class LoopGuard {
 
   /** Probes an exit, and calls back with whether its latest frames may have come round a loop. */
   check(exit: Exit, done: (looped: boolean) => void): void {
-    // The two ports may be the ends of a cable that has only now begun to work.
     this.discovery.probeNow(exit.port);
     this.#passages.check(exit, () => {
       done(this.context.clock.now() - (this.#blockedAt.get(exit.port) ?? -Infinity) < ECHO_MS);

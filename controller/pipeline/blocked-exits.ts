@@ -8,6 +8,7 @@ import type { FoundRules } from "../network/events.js";
 import { carriage, portKey, untaggedVlanOf, type Node, type Port } from "../network/model.js";
 import type { NetworkLayer } from "../network/network.js";
 import type { PipelineContext } from "./events.js";
+import { ADMISSION } from "./link-flows.js";
 import { flow, Priority, Table } from "./tables.js";
 import { tagIn, tagMatch } from "./vlan-tags.js";
 
@@ -30,7 +31,10 @@ export function keepExitsBlocked(
     const matches = role === "blocked" ? [{}] : loops.blockedVlans(port).flatMap(matchesOf);
     rules.set(
       `blocked/${portKey(port)}`,
-      matches.map((match) => flow(dpid, Table.ingress, PRIORITY, { inPort, ...match }, {}, STAGE)),
+      matches.map((match) => ({
+        ...flow(dpid, Table.ingress, PRIORITY, { inPort, ...match }, {}, STAGE),
+        ...ADMISSION,
+      })),
     );
   }
 

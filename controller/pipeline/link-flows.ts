@@ -19,8 +19,8 @@ import { flow, Priority, Table } from "./tables.js";
 import { POP_TAG } from "./vlan-tags.js";
 
 /**
- * An edge port's admission flows outrank a link's, and would take routed frames for a host's. So
- * a link's unwrapping flows share their cookie, to make them go before any route moves.
+ * The flows that admit or block an edge port outrank a link's, and would take routed frames for a host's.
+ * So a link's unwrapping flows share their cookie, to make them go before any route moves.
  */
 export const ADMISSION = { cookie: cookieOf(CookieKind.admission) };
 
