@@ -1,4 +1,5 @@
 import { parseIp, type Family, type Ip } from "../../../../src/packet/ip.js";
+import { LAST_LINK_LOCAL } from "../../../../src/packet/mld.js";
 import type { MulticastSettings } from "../../../multicast/settings.js";
 
 /**
@@ -7,7 +8,7 @@ import type { MulticastSettings } from "../../../multicast/settings.js";
  */
 export const LAST_ADDRESS: Record<Family, Ip> = {
   4: parseIp("223.255.255.254"),
-  6: parseIp("fe80::ffff:ffff:ffff:ffff"),
+  6: LAST_LINK_LOCAL,
 };
 
 export function querierAddress(settings: MulticastSettings, family: Family): Ip {
