@@ -58,16 +58,16 @@ export class Grafts {
     const mayWork = (link: Link): boolean =>
       mayMove && graph.failed.has(link) && !failedLinks.isAlarmed(link);
     const parents = new Map<Node, Link | undefined>([[root, undefined]]);
-    const fed = [root];
+    const fed = new Set([root]);
     for (const node of fed) {
       for (const link of childrenOf(node)) {
         const feeds = graph.works(link) || pipeline.carries(link) || mayWork(link);
-        const beyond = feeds
-          ? [link]
-          : childrenOf(link.to.node).filter((next) => pipeline.carries(link, next));
-        if (beyond.length > 0) parents.set(link.to.node, link);
-        for (const each of beyond) parents.set(each.to.node, each);
-        fed.push(...beyond.map(({ to }) => to.node));
+        const beyond = childrenOf(link.to.node).filter((next) => pipeline.carries(link, next));
+        if (feeds || beyond.length > 0) parents.set(link.to.node, link);
+        for (const each of feeds ? [link, ...beyond] : beyond) {
+          parents.set(each.to.node, each);
+          fed.add(each.to.node);
+        }
       }
     }
     return parents;

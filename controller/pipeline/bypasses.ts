@@ -92,7 +92,10 @@ export class Bypasses {
 
   /** Whether a failed link's frames are reaching its far switch, or with `next`, the one after. */
   carries(link: Link, next?: Link): boolean {
-    return this.network.failedLinks.isAlarmed(link) && this.#isIntact(link, next);
+    const { failedLinks, control } = this.network;
+    // Nobody can tell us of a failure between two switches that are out of control.
+    const isUnseen = !control.has(link.from.node) && !control.has(link.to.node);
+    return (failedLinks.isAlarmed(link) || (isUnseen && !!next)) && this.#isIntact(link, next);
   }
 
   /** The way round `link`. */
