@@ -86,6 +86,7 @@ export class GracefulRestart {
     this.#latestAt = clock.now();
     this.#nodes.push(node);
     for (const portNo of linkPorts) this.#linkPorts.push({ dpid: node.dpid, portNo });
+    if (this.obstacle) this.#startedAt = this.#latestAt;
     // Whatever the deadline, the ports of this switch need time to be probed.
     this.#deadline = Math.max(
       this.#deadline,
