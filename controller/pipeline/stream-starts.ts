@@ -27,7 +27,7 @@ export interface StreamOpener {
   readonly followsMove: boolean;
   /** Asks for the tree. It is called once, and only if some frame has passed the decisions. */
   open(): unknown;
-  /** Where the tree leads, once the computations that `open` asked for have run. */
+  /** Where its viewers are. This must hold as soon as `open` returns, when the tree has no rules yet. */
   exits(): Iterable<Exit>;
   /** No more of its first frames are expected. */
   done(): unknown;
@@ -70,7 +70,7 @@ export class StreamStarts {
     let [lastAt, shortestGap] = [-Infinity, Infinity];
     let held: HeldFrame[] = [];
     const releases: (() => unknown)[] = [];
-    let state: "holding" | "opening" | "sending" | "dropping" = "holding";
+    let state: "holding" | "sending" | "dropping" = "holding";
     let isOpen = false;
     const longestBurst = LONGEST_BURST_MS[opener.followsMove ? "afterMove" : "usual"];
 
@@ -79,18 +79,14 @@ export class StreamStarts {
       isOpen = true;
     };
     const send = (frame: Uint8Array): void => sendFrame(frame, opener.exits());
-    const end = (next: "sending" | "dropping"): void => {
+    const decide = (next: "sending" | "dropping"): void => {
+      if (held.some(({ passed }) => passed)) open();
+      if (next === "dropping") refusals.add("lostStreamStart");
+      // The frames go out before the tree's rules, whose barriers so keep them ahead of the stream.
       for (const { data, passed } of held) if (passed && next === "sending") send(data);
       for (const release of releases.splice(0)) release();
       [state, held] = [next, []];
       rules.whenApplied(() => clock.after(LATE_FRAME_MS, () => opener.done()));
-    };
-    const decide = (next: "sending" | "dropping"): void => {
-      state = "opening";
-      if (held.some(({ passed }) => passed)) open();
-      if (next === "dropping") refusals.add("lostStreamStart");
-      // The frames go out before the tree's rules, whose barriers so keep them ahead of the stream.
-      rules.compute(() => end(next));
     };
     const judge = (roundTrip: number): void => {
       // A frame that a meter dropped is one that we have not seen.
@@ -116,7 +112,7 @@ export class StreamStarts {
       add: (frame, passed, arrivedAt = clock.now()) => {
         if (passed && state !== "holding") open();
         if (state === "sending" && passed) send(frame);
-        if (state === "sending" || state === "dropping") return;
+        if (state !== "holding") return;
         const earlier =
           passed && held.find((it) => !it.passed && Buffer.compare(it.data, frame) === 0);
         if (earlier) return void (earlier.passed = true);

@@ -259,6 +259,20 @@ describe("a restart", () => {
     expect(network.cablesUsed()).toEqual(["s1-s2", "s2-s3"]);
   });
 
+  test("with no snapshot harms nobody when the unknown switch connects at last", async () => {
+    const network = await start("ring:4");
+    const during = () => {
+      network.killController();
+      network.snapshot = undefined;
+      network.startController({ connect: false });
+      for (const name of ["s2", "s3", "s4"]) network.switch(name).connect();
+      network.run(15_000);
+      network.switch("s1").connect();
+      network.run(3_000);
+    };
+    expect(await network.watch("h1", GROUP, VIEWERS, during, 20)).toEqual(WHOLE);
+  });
+
   test("with no snapshot changes nothing while an unknown switch forwards, and says why", async () => {
     const network = await start("linear:4");
     const counts = await network.watch(

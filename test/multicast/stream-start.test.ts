@@ -41,6 +41,12 @@ test.each(["h1", "new"])(
   },
 );
 
+test("lone datagrams to several groups at one instant all arrive", async () => {
+  const groups = [GROUP, "239.1.1.2", "239.1.1.3"];
+  for (const { sent, got } of send(await tuned(groups), "h1", [0, 0, 0], groups))
+    expect(got).toEqual(sent);
+});
+
 test("at any steady rate, all datagrams arrive in order from the first that does", async () => {
   const gaps = fc.constantFrom(0.2, 1, 2, 5, 10, 20, 40, 100);
   const holds = async (gap, from, seed) => {

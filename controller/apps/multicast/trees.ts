@@ -88,7 +88,10 @@ export function shortestPathTrees(context: FabricContext): void {
       followsMove: sender.moved && clock.wallTime() - sender.since < JUST_MOVED_MS,
       open: () =>
         network.hosts.on(sender.port).has(sender) && trees.open(sender, name, FIRST_PACKET),
-      exits: () => trees.get(sender.port, name)?.exits() ?? [],
+      exits: () =>
+        [...(trees.get(sender.port, name)?.wanted ?? [])].flatMap(([node, exits]) =>
+          network.pathsFrom(sender.port.node).reaches(node) ? exits : [],
+        ),
       done: () => starts.delete(key),
     });
     starts.set(key, start);
