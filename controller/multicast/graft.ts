@@ -56,7 +56,10 @@ export class Grafts {
     // A link that only our probes found to have failed may work one way. It is left by a move, if one can be made.
     const mayMove = !this.isPinned(copy, root);
     const mayWork = (link: Link): boolean =>
-      mayMove && graph.failed.has(link) && !failedLinks.isAlarmed(link);
+      mayMove &&
+      graph.failed.has(link) &&
+      !failedLinks.isAlarmed(link) &&
+      failedLinks.mayStillCarry(link);
     const parents = new Map<Node, Link | undefined>([[root, undefined]]);
     const fed = new Set([root]);
     for (const node of fed) {

@@ -12,6 +12,7 @@ import type { Node } from "./model.js";
 
 /** One spell in which a switch is out of control. */
 interface Absence {
+  readonly since: number;
   /** Counts the times that it was lost, so that an update which began earlier does not end it. */
   losses: number;
   /** Runs from the latest sign that it is forwarding. */
@@ -20,6 +21,8 @@ interface Absence {
 
 /** A switch that was forwarding out of control, and falls silent, may only have lost its links. */
 const REPAIR_GRACE_MS = 600_000;
+/** A switch that is being stopped closes its connection first, and may forward for this long. */
+const STOPPING_MS = 2_000;
 
 export class Control {
   readonly #absences = new Map<Node, Absence>();
@@ -74,7 +77,7 @@ export class Control {
   /** A switch out of control has been seen to forward. */
   noteForwarding(node: Node): void {
     const absence = this.#absences.get(node);
-    if (!absence) return;
+    if (!absence || this.context.clock.now() - absence.since < STOPPING_MS) return;
     absence.awaited?.cancel();
     absence.awaited = this.context.clock.after(REPAIR_GRACE_MS, () => {
       absence.awaited = undefined;
@@ -87,7 +90,7 @@ export class Control {
     if (absence) {
       absence.losses++;
     } else {
-      this.#absences.set(node, { losses: 1 });
+      this.#absences.set(node, { since: this.context.clock.now(), losses: 1 });
       this.#changed(node);
     }
   }

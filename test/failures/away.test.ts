@@ -100,7 +100,7 @@ describe.each(Object.keys(losses))("with a connection that is %s", (how) => {
   test("its only link may be cut and repaired", async () => {
     const network = await start("linear:4");
     losses[how](network.switch("s4"));
-    network.run(1_000);
+    network.run(3_000);
     for (const up of [false, true]) {
       network.cable("s3", "s4").set(up);
       network.run(5_000);
@@ -108,6 +108,17 @@ describe.each(Object.keys(losses))("with a connection that is %s", (how) => {
     expect(network.cast("h1", GROUP)).toEqual(VIEWERS);
     expectUnicastAndBroadcast(network);
   });
+});
+
+test.each([{}, "off"])("with BFD %j, a switch that stops is soon forgotten", async (bfd) => {
+  const network = await MulticastNetwork.start("ring:3", {}, { bfd });
+  network.join("h3", GROUP);
+  network.cast("h1", GROUP);
+  network.switch("s3").disconnect();
+  network.run(500);
+  await network.switch("s3").halt();
+  network.run(12_000);
+  expect(noticesOf(network, "switchDown")).toEqual(["switch s3 left the network"]);
 });
 
 test("a switch that hangs in the midst of a move leaves the stream where it was", async () => {
