@@ -2,6 +2,8 @@ import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { getPriority, setPriority } from "node:os";
 
 const NICE = -10;
+/** The threads that compile and collect garbage. A failure makes them busy, just when frames cannot wait. */
+const HELPERS_NICE = -5;
 
 /**
  * Puts this process ahead of ordinary work, where it has the privilege: BFD takes a switch that waits
@@ -12,7 +14,8 @@ export function raisePriority(): void {
   if (getPriority() !== 0) return;
   try {
     // On Linux each thread has a nice value of its own.
-    for (const thread of readdirSync("/proc/self/task")) setPriority(Number(thread), NICE);
+    for (const thread of readdirSync("/proc/self/task")) setPriority(Number(thread), HELPERS_NICE);
+    setPriority(NICE);
     // With autogroups, nice values count only within a session, which has one too (see sched(7)).
     if (leadsSession()) writeFileSync("/proc/self/autogroup", String(NICE));
   } catch {

@@ -18,7 +18,7 @@ import type { MulticastContext } from "./model.js";
 import type { StreamTree } from "./stream-tree.js";
 
 /** Switches in the trees of one batch. */
-export const BATCH_SIZE = 500;
+export const BATCH_SIZE = 200;
 /** A step that a switch has not confirmed is looked at again after this long. */
 const RETRY_MS = 250;
 

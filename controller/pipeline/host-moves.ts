@@ -62,7 +62,7 @@ export class HostMoves {
   judge(exit: Exit, packet: Packet, done: Outcome): void {
     const { hosts } = this.network;
     const mac = packet.ethSrc;
-    // A loop may also passage two VLANs, or hand back a stream from the multicast VLAN.
+    // A loop may also join two VLANs, or hand back a stream from the multicast VLAN.
     const isSuspect = hosts.isElsewhere(mac, exit.port) || this.#justGone.has(mac);
     if (!isSuspect || hosts.at(exit, mac)) return done(packet);
 

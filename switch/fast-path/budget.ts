@@ -1,6 +1,7 @@
-/** The share of this process's time that may go on the cache, and the most that is saved up. */
+/** The share of this process's time that may go on the cache. */
 const SHARE = 0.02;
-const MOST_SAVED_MS = 30;
+/** A failure takes a whole line-up of channels out of the cache, and this puts it back at once. */
+const MOST_SAVED_MS = 500;
 /** Filling the cache leaves this much, so that a few flow-mods never have to empty it. */
 const KEPT_FOR_CHECKS_MS = 10;
 /** A longer task was more likely interrupted, or compiled, than slow. */

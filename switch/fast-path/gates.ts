@@ -4,7 +4,6 @@
  * frames to this process. It opens only if the count has not moved since frames that have now been
  * forwarded, so order holds however the two sides interleave.
  */
-import { RING_SLOTS } from "../ports/limits.js";
 import type { InputRing } from "../ports/port.js";
 import { IpProtocol } from "../userspace/packet/protocols.js";
 import type { Decision } from "./decision.js";
@@ -63,7 +62,7 @@ export class Gates {
       return ring.isEmpty() && kernel.openGate(flow.index, count);
     }
     if (mark) {
-      if (ring.taken < mark.taken + RING_SLOTS) return false;
+      if (ring.taken < mark.taken + ring.slots) return false;
       if (kernel.openGate(flow.index, mark.count)) return true;
       // TCP keeps a ring from emptying for as long as this process is its bottleneck.
       // Its receiver restores the order.

@@ -7,8 +7,13 @@ export const MAX_BIG_FRAME_BYTES = 8 * 65_536 + 128;
 export const MAX_NAME_BYTES = 15;
 export const MAX_ALTERNATIVE_NAME_BYTES = 127;
 
-/** Frames that wait in an interface's receive ring. More are dropped, and counted. */
-export const RING_SLOTS = 512;
+/**
+ * Frames that wait in an interface's receive ring. More are dropped, and counted. A deep ring holds a
+ * line-up of channels while the process is busy with rules. Each is a power of two.
+ */
+export const RING_SLOTS = { deep: 2048, shallow: 512 } as const;
+/** Rings are locked memory, and a lab has thousands of ports. So a process has only this many deep ones. */
+export const DEEP_RINGS = 16;
 /** Frames that the kernel may hold in a transmit ring. More go by a slower way. */
 export const TRANSMIT_RING_SLOTS = 128;
 /** Enough for a frame of 1,900 bytes. Larger ones wait in the socket's buffer. */

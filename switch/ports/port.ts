@@ -58,6 +58,8 @@ export interface KernelSends extends SentCounts {
 
 /** Where frames wait to be received. */
 export interface InputRing {
+  /** How many it holds. */
+  readonly slots: number;
   /** How many have been received and released. */
   readonly taken: number;
   isEmpty(): boolean;

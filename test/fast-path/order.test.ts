@@ -4,12 +4,15 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { eventually } from "../../lab/wait.js";
 import { parseFlow } from "../../src/openflow/text/index.js";
+import { RING_SLOTS } from "../../switch/ports/limits.js";
 import { controlling } from "../ctl/support.js";
 import { describeWith } from "../support/requirements.js";
 import { waitFor } from "../support/wait.js";
 import { FAST_PATH, start } from "./support.js";
 
 const NUMBERED = ["python3", "-S", join(import.meta.dirname, "numbered.py")];
+/** Frames. A flow that keeps the ring full needs a few ringfuls to enter the cache. */
+const BETWEEN_CHANGES = 6 * RING_SLOTS.deep;
 const POLLING = { timeoutMs: 45_000, intervalMs: 5 };
 
 /** Keeps taking the flow out of the cache while it is sent, and returns what became of its frames. */
@@ -27,7 +30,7 @@ async function sendThroughChanges(outputs: string, count: number, burst: number,
   for (let n = 0; sender.running; n++) {
     await client.apply([parseFlow(`udp,actions=mod_nw_ttl:${9 + (n % 2)},${outputs}`)]);
     const before = arrivals(2);
-    await eventually(() => arrivals(2) > before + 3000 || !sender.running, POLLING);
+    await eventually(() => arrivals(2) > before + BETWEEN_CHANGES || !sender.running, POLLING);
   }
   client.close();
   const dropped = async () => Number(/rx .*?drop=(\d+)/.exec(await ctl("dump-ports", "1"))[1]);
@@ -40,13 +43,13 @@ async function sendThroughChanges(outputs: string, count: number, burst: number,
 
 describeWith([...FAST_PATH, "python3"], "a flow that enters the cache", () => {
   test("stays in order when it comes in bursts", async () => {
-    const { hits, ...faults } = await sendThroughChanges("2", 100_000, 20, 0.0005);
+    const { hits, ...faults } = await sendThroughChanges("2", 300_000, 20, 0.0005);
     expect(faults).toEqual({ late: 0, unexplained: 0 });
     expect(hits).toBeGreaterThan(0);
   });
 
   test("stays in order when it is too fast for the process, and its losses are counted", async () => {
-    const { hits, ...faults } = await sendThroughChanges("2,3,3,3,3,3,3,3", 200_000, 200_000, 0);
+    const { hits, ...faults } = await sendThroughChanges("2,3,3,3,3,3,3,3", 400_000, 400_000, 0);
     expect(faults).toEqual({ late: 0, unexplained: 0 });
     expect(hits).toBeGreaterThan(0);
   });

@@ -75,6 +75,12 @@ describeWith(["namespaces", "iproute2", "iputils-ping", "python3"], "an interfac
     expect(await repeater.state(0)).toMatchObject({ frames: 0 });
   });
 
+  test("holds a line-up's frames while the process is busy", async () => {
+    const repeater = await startRepeater(core, ["near", "idle", "far"]);
+    await repeater.ask("send", 0, strayFrame(), 2000);
+    await repeater.until(2, { frames: 2000 });
+  });
+
   test("accounts for every frame when its ring overflows, and keeps working", async () => {
     const repeater = await startRepeater(core, ["near", "idle", "far"]);
     // The sender shares the receiver's thread, so nothing is read until all are sent.

@@ -11,15 +11,15 @@ async function niceValuesOf(prefix: string[], ...flags: string[]) {
   const words = [...prefix, ...BANYAN, "switch", "--dpid", "1", "--listen", `punix:${socket}`];
   const running = network.core.spawn([...words, ...flags]);
   await running.until("to listen", () => existsSync(socket));
-  const threads = readdirSync(`/proc/${running.pid}/task`);
+  const threads = [running.pid, ...readdirSync(`/proc/${running.pid}/task`)];
   return [...new Set(threads.map((thread) => getPriority(Number(thread))))];
 }
 
 const atNice = (value: number) => ["nice", "-n", String(value - getPriority())];
 
 describeWith(["root", "namespaces"], "a switch's nice value", () => {
-  test("is lowered for all its threads", async () => {
-    expect(await niceValuesOf(atNice(0))).toEqual([-10]);
+  test("is lowered for all its threads, and most for the one that forwards", async () => {
+    expect(await niceValuesOf(atNice(0))).toEqual([-10, -5]);
   });
 
   test("stays if the operator chose it, or if the switch never sleeps", async () => {

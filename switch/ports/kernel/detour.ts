@@ -14,9 +14,9 @@ import { Ancillary, classicFilter, DISCARD, KEEP, Op } from "./classic-filter.js
 import { decodeLinkReply, encodeLinkRequest, type Link } from "./link-messages.js";
 import { addLastChain, type Undo } from "./own-tables.js";
 import { Poller } from "./poller.js";
-import { ReceiveRing, RING_BYTES } from "./receive-ring.js";
+import { ReceiveRing } from "./receive-ring.js";
 import { withRouteQueries } from "./route-queries.js";
-import { takeSpareSocket } from "./spare-sockets.js";
+import { SPARE_RING_BYTES, takeSpareSocket } from "./spare-sockets.js";
 
 /** Tells our copies from what the machine itself sends on the TAP. */
 const MARK = 0x62616e79;
@@ -102,7 +102,7 @@ export class Detour {
     const { addon } = this;
     const what = "opening a packet socket";
     const fd = this.#keep(must(await takeSpareSocket(addon), what));
-    const memory = must<ArrayBuffer>(addon.mapRing(fd, RING_BYTES, READ_AREA_BYTES), what);
+    const memory = must<ArrayBuffer>(addon.mapRing(fd, SPARE_RING_BYTES, READ_AREA_BYTES), what);
     const ring = new ReceiveRing(addon, fd, memory);
     this.#undos.push(() => ring.close());
     must(filter(fd) || addon.bindPacketSocket(fd, index, true), what);

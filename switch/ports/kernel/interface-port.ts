@@ -1,7 +1,13 @@
 import type { Frame } from "../../../src/packet/frame.js";
 import { errorName, loadAddon, type Addon } from "../../native/addon.js";
 import { check, explain, portFault } from "../faults.js";
-import { READ_AREA_BYTES, RING_SLOT_BYTES, SOCKET_BUFFER_BYTES } from "../limits.js";
+import {
+  DEEP_RINGS,
+  READ_AREA_BYTES,
+  RING_SLOT_BYTES,
+  RING_SLOTS,
+  SOCKET_BUFFER_BYTES,
+} from "../limits.js";
 import { exceedsMtu } from "../link.js";
 import type {
   FrameSink,
@@ -19,7 +25,7 @@ import { InterfaceSetup } from "./interface-setup.js";
 import { KernelPort } from "./kernel-port.js";
 import type { Link } from "./link-messages.js";
 import { LinkMonitor } from "./link-monitor.js";
-import { ReceiveRing, RING_BYTES, RING_RESERVE } from "./receive-ring.js";
+import { ReceiveRing, RING_RESERVE } from "./receive-ring.js";
 import { isTunnel, TooBigReplies } from "./too-big-replies.js";
 import { TRANSMIT_RING_BYTES, TransmitRing } from "./transmit-ring.js";
 
@@ -30,6 +36,9 @@ interface Sockets {
   ring: ReceiveRing;
   transmitRing: TransmitRing;
 }
+
+/** The receiving sockets that have one. */
+const deepRings = new Set<number>();
 
 /** Opens any Ethernet interface, through packet sockets. */
 export async function openInterfacePort(name: string, options: PortOptions): Promise<Port> {
@@ -50,12 +59,14 @@ export async function openInterfacePort(name: string, options: PortOptions): Pro
         "it is not an Ethernet interface, so use a veth, a TAP or a network card",
       );
     }
+    if (deepRings.size < DEEP_RINGS) deepRings.add(receiver);
+    const ringBytes = RING_SLOTS[deepRings.has(receiver) ? "deep" : "shallow"] * RING_SLOT_BYTES;
     const outcomes = await Promise.all([
-      addon.createRing(receiver, true, RING_BYTES, RING_SLOT_BYTES),
+      addon.createRing(receiver, true, ringBytes, RING_SLOT_BYTES),
       addon.createRing(sender, false, TRANSMIT_RING_BYTES, RING_SLOT_BYTES),
     ]);
     for (const outcome of outcomes) check(outcome, name);
-    const inward = check(addon.mapRing(receiver, RING_BYTES, READ_AREA_BYTES), name);
+    const inward = check(addon.mapRing(receiver, ringBytes, READ_AREA_BYTES), name);
     const outward = check(addon.mapRing(sender, TRANSMIT_RING_BYTES, 0), name);
     const ring = new ReceiveRing(addon, receiver, inward);
     const transmitRing = new TransmitRing(addon, sender, outward);
@@ -65,6 +76,7 @@ export async function openInterfacePort(name: string, options: PortOptions): Pro
     return port;
   } catch (error) {
     monitor.close();
+    deepRings.delete(opened[0]);
     for (const fd of opened) addon.closeInBackground(fd);
     throw error;
   }
@@ -179,6 +191,7 @@ class InterfacePort extends KernelPort {
     this.#block.follow(undefined);
     this.#setup.close();
     this.#intake.close();
+    deepRings.delete(this.#sockets.receiver);
     this.#sockets.transmitRing.close();
     this.addon.closeInBackground(this.#sockets.sender);
   }

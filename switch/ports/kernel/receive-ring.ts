@@ -7,13 +7,17 @@ import { Frame } from "../../../src/packet/frame.js";
 import { ipOffset } from "../../../src/packet/offload-layout.js";
 import { splitBigTcp } from "../../../src/packet/offload.js";
 import type { Addon } from "../../native/addon.js";
-import { MAX_BIG_FRAME_BYTES, MAX_FRAME_BYTES, RING_SLOT_BYTES, RING_SLOTS } from "../limits.js";
+import {
+  MAX_BIG_FRAME_BYTES,
+  MAX_FRAME_BYTES,
+  READ_AREA_BYTES,
+  RING_SLOT_BYTES,
+} from "../limits.js";
 import type { TooLongFrames } from "../link.js";
 import type { FrameSink, InputRing } from "../port.js";
 import { ReadArea } from "./read-area.js";
 import { NATIVE_ORDER, readVirtioHeader } from "./virtio-header.js";
 
-export const RING_BYTES = RING_SLOTS * RING_SLOT_BYTES;
 /** With the slot's own header, which is free once read, this makes up a frame's headroom. */
 export const RING_RESERVE = 16;
 
@@ -35,6 +39,7 @@ const HAD_VLAN_TAG = 16;
 export class ReceiveRing implements InputRing {
   hasHadBigTcp = false;
   taken = 0;
+  readonly slots: number;
   readonly #addon: Addon;
   readonly #fd: number;
   readonly #memory: ArrayBuffer;
@@ -46,20 +51,23 @@ export class ReceiveRing implements InputRing {
   #lent = 0;
   #lost = 0;
 
+  /** `memory` is the ring, followed by a read area. */
   constructor(addon: Addon, fd: number, memory: ArrayBuffer) {
+    const ringBytes = memory.byteLength - READ_AREA_BYTES;
+    this.slots = ringBytes / RING_SLOT_BYTES;
     this.#addon = addon;
     this.#fd = fd;
     this.#memory = memory;
     this.#words = new Int32Array(memory);
     this.#frame = new Frame(new Uint8Array(memory));
-    this.#largeFrames = new ReadArea(addon, this.#frame, RING_BYTES);
+    this.#largeFrames = new ReadArea(addon, this.#frame, ringBytes);
   }
 
   receive(sink: FrameSink, budget: number, tooLong: TooLongFrames): number {
-    const ready = this.#countReady(Math.min(budget, RING_SLOTS - this.#lent));
+    const ready = this.#countReady(Math.min(budget, this.slots - this.#lent));
     let taken = 0;
     for (; taken < ready; taken++) {
-      const slot = slotOffset(this.#firstLent + this.#lent);
+      const slot = this.#offsetOf(this.#firstLent + this.#lent);
       const status = this.#words[slot >> 2];
       const isLarge = (status & COPY_IS_QUEUED) !== 0;
       if (isLarge && this.#largeFrames.isFull) break;
@@ -88,8 +96,8 @@ export class ReceiveRing implements InputRing {
     if (this.#lent > 0) this.#fence();
     this.taken += this.#lent;
     for (; this.#lent > 0; this.#lent--) {
-      this.#words[slotOffset(this.#firstLent) >> 2] = OWNED_BY_KERNEL;
-      this.#firstLent = (this.#firstLent + 1) % RING_SLOTS;
+      this.#words[this.#offsetOf(this.#firstLent) >> 2] = OWNED_BY_KERNEL;
+      this.#firstLent = (this.#firstLent + 1) & (this.slots - 1);
     }
     this.#largeFrames.clear();
   }
@@ -104,8 +112,12 @@ export class ReceiveRing implements InputRing {
     this.#addon.unmapRing(this.#memory);
   }
 
+  #offsetOf(position: number): number {
+    return (position & (this.slots - 1)) * RING_SLOT_BYTES;
+  }
+
   #holds(frames: number): boolean {
-    const slot = slotOffset(this.#firstLent + this.#lent + frames - 1);
+    const slot = this.#offsetOf(this.#firstLent + this.#lent + frames - 1);
     return (this.#words[slot >> 2] & OWNED_BY_US) !== 0;
   }
 
@@ -115,7 +127,7 @@ export class ReceiveRing implements InputRing {
     let touched = 0;
     let count = 0;
     for (; count < limit; count++) {
-      const at = slotOffset(first + count) >> 2;
+      const at = this.#offsetOf(first + count) >> 2;
       if ((words[at] & OWNED_BY_US) === 0) break;
       // Another core wrote the frames. Reading into each now lets their cache misses overlap.
       touched ^= words[at + WORDS_PER_LINE] ^ words[at + 2 * WORDS_PER_LINE];
@@ -178,8 +190,4 @@ function isBig(frame: Frame): boolean {
   return (
     at !== frame.start && frame.view.getUint16(at + (frame.bytes[at] >> 4 === 4 ? 2 : 4)) === 0
   );
-}
-
-function slotOffset(position: number): number {
-  return (position % RING_SLOTS) * RING_SLOT_BYTES;
 }

@@ -3,11 +3,12 @@
  * So the process keeps the sockets for one detour ready, for as long as it has ports.
  */
 import type { Addon } from "../../native/addon.js";
-import { RING_SLOT_BYTES, SOCKET_BUFFER_BYTES } from "../limits.js";
-import { RING_BYTES, RING_RESERVE } from "./receive-ring.js";
+import { RING_SLOT_BYTES, RING_SLOTS, SOCKET_BUFFER_BYTES } from "../limits.js";
+import { RING_RESERVE } from "./receive-ring.js";
 
 /** One for the TAP, and one for an ifb device. */
 const SPARES = 2;
+export const SPARE_RING_BYTES = RING_SLOTS.shallow * RING_SLOT_BYTES;
 
 const spares: Promise<number>[] = [];
 let users = 0;
@@ -15,7 +16,7 @@ let users = 0;
 async function open(addon: Addon): Promise<number> {
   const fd = addon.openPacketSocket(SOCKET_BUFFER_BYTES, RING_RESERVE);
   if (fd < 0) return fd;
-  const result = await addon.createRing(fd, true, RING_BYTES, RING_SLOT_BYTES);
+  const result = await addon.createRing(fd, true, SPARE_RING_BYTES, RING_SLOT_BYTES);
   if (result < 0) addon.closeInBackground(fd);
   return result < 0 ? result : fd;
 }
