@@ -22,7 +22,16 @@ import { ifEditingGso, reportChain } from "./chains.js";
 import { BFD_ADDRESS, EXTENSION_HEADERS, TRANSPORT_BYTES, UNPARSED_TYPES } from "./flow-key.js";
 import { Control, Cpu, Entry, Gate, Ipv4, Ipv6, Key, KeyFlag, PortSlot } from "./layout.js";
 import { hashFactor, MAX_MASKS, MAX_TAGS, Skb, swap16, WINDOW_BITS } from "./layout.js";
-import { addTagBytes, begin, cpu, increment, pointAtInput, pointAtItem, shared, skb } from "./program-parts.js";
+import {
+  addTagBytes,
+  begin,
+  cpu,
+  increment,
+  pointAtInput,
+  pointAtItem,
+  shared,
+  skb,
+} from "./program-parts.js";
 
 const { EtherType, ETHERNET_BYTES, FIRST_TYPE_AT, IpProtocol } = protocols;
 

@@ -16,7 +16,9 @@ const chainOn = (name: string) =>
 describeWith([...FAST_PATH, "python3", "ethtool"], "rx-gro-list", () => {
   test("keeps a port in userspace for as long as it is on", async () => {
     const turn = ({ core }, state) => core.run(`ethtool -K p1 rx-gro-list ${state}`);
-    const { network, ctl, cache, sending } = await start(FLOWS, { prepare: (it) => turn(it, "on") });
+    const { network, ctl, cache, sending } = await start(FLOWS, {
+      prepare: (it) => turn(it, "on"),
+    });
     sending(30_000, 500);
     const isRefused = async () =>
       (await ctl("trace", "in_port=1,udp,nw_ttl=9")).includes("port 1 has rx-gro-list on");

@@ -49,7 +49,8 @@ describeWith([...FAST_PATH, "python3", "ethtool"], "the fast path", () => {
       await sending(5, 100).exited;
       return (await cache()).hits > 0;
     });
-    const sent = async () => Number(/n_packets=(\d+)/.exec(await ctl("dump-flows", "in_port=1"))[1]);
+    const sent = async () =>
+      Number(/n_packets=(\d+)/.exec(await ctl("dump-flows", "in_port=1"))[1]);
     const before = await sent();
     await sendBurst(hosts[0], 60);
     await waitFor("every copy", () => arrivals(2) === 400 * (before + 60));
