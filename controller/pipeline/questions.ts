@@ -2,28 +2,16 @@
  * Frames that make one host speak, and teach it nothing. They come from the loop probes' address, so
  * a bridge that hands one back is noticed, and no port learns a host from it.
  */
-import { MIN_FRAME_BYTES } from "../../src/packet/frame.js";
-import { ARP_KIND } from "../../src/packet/library/headers.js";
+import { buildArpRequest } from "../../src/packet/arp.js";
 import { buildMldQuery, LAST_LINK_LOCAL } from "../../src/packet/mld.js";
-import { ARP_ETH_TYPE } from "../../src/packet/sender.js";
 import type { Host, Port } from "../network/model.js";
 import { LOOP_PROBE_MAC } from "../network/probes.js";
 import { sendFrame } from "./exits.js";
 
-const ARP_REQUEST = 1;
-
 /** An ARP probe (RFC 5227, section 2.1.1), if the host's address is known. Returns whether it is. */
 export function askByArp({ mac, vlan, ipv4 }: Host, port: Port): boolean {
   if (ipv4 === undefined) return false;
-  const frame = Buffer.alloc(MIN_FRAME_BYTES);
-  frame.writeUIntBE(mac, 0, 6);
-  frame.writeUIntBE(LOOP_PROBE_MAC, 6, 6);
-  frame.writeUInt16BE(ARP_ETH_TYPE, 12);
-  frame.writeUIntBE(ARP_KIND, 14, 6);
-  frame.writeUInt16BE(ARP_REQUEST, 20);
-  frame.writeUIntBE(LOOP_PROBE_MAC, 22, 6);
-  frame.writeUInt32BE(ipv4, 38);
-  sendFrame(frame, [{ port, vlan }]);
+  sendFrame(buildArpRequest({ mac: LOOP_PROBE_MAC, ipv4: 0 }, mac, ipv4), [{ port, vlan }]);
   return true;
 }
 

@@ -18,7 +18,7 @@ interface Options {
   flags?: string[];
   /** A command to run the switch under. */
   prefix?: string[];
-  prepare?: (network: Network) => Promise<unknown>;
+  prepare?: (network: Network, hosts) => Promise<unknown>;
 }
 
 /** Hosts h1 to h3 on ports 1 to 3, and a cable from port 4 to port 5. */
@@ -29,7 +29,7 @@ export async function start(
   const network = await networkForTest();
   const hosts = await addNumberedHosts(network, 3, { ipv6: true });
   await network.addCables([{ ends: ["p4", "p5"], mtu: 1520 }]);
-  await prepare?.(network);
+  await prepare?.(network, hosts);
   writeFileSync(network.path("flows"), flows.join("\n"));
   const socket = network.path("socket");
   const process = network.core.spawn([

@@ -175,6 +175,16 @@ describeWith([...NEEDS], "an interface that is stacked on a port", () => {
     expect(arrivals(2)).toBe(others + 1);
   });
 
+  test("tells its address to a neighbour that had learned the port's own", async () => {
+    const prepare = async (network, [h1]) => {
+      await stack(network);
+      const own = (await network.core.run("cat /sys/class/net/p1/address")).trim();
+      await h1.run(`ip neighbour replace 10.0.0.9 lladdr ${own} dev eth0 nud stale`);
+    };
+    const { hosts } = await start(["actions=drop"], { prepare });
+    await expect.poll(() => hosts[0].run("ip neighbour show 10.0.0.9")).toContain(MAC);
+  });
+
   test("works from another namespace", async () => {
     const { network, hosts } = await start(["actions=drop"]);
     await network.core.run(`ip link add upper link p1 netns ${hosts[2].pid} type macvlan`);

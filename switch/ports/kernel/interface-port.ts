@@ -18,6 +18,7 @@ import type {
   PortOptions,
   SentCounts,
 } from "../port.js";
+import { announcementsFor } from "./announcements.js";
 import { Departures } from "./departures.js";
 import { IngressBlock } from "./ingress-block.js";
 import { Intake } from "./intake.js";
@@ -146,6 +147,9 @@ class InterfacePort extends KernelPort {
     this.host = host;
     this.#blockIngress();
     this.#intake.start(host);
+    for (const frame of announcementsFor(this.#intake.uppers, this.status.mac))
+      this.send(frame, false);
+    this.flush();
   }
 
   receive(sink: FrameSink, budget: number): number {
