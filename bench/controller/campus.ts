@@ -1,5 +1,6 @@
 /** A large emulated network for the fabric: its switches pass probes on, and nothing else. */
 import { setTimeout as sleep } from "node:timers/promises";
+import { LOOP_PROBE_MAC } from "../../controller/network/probes.js";
 import { BASE_COOKIE, Meta, type PuntReason } from "../../controller/pipeline/ids.js";
 import { Table } from "../../controller/pipeline/tables.js";
 import { decodeMessage } from "../../src/openflow/codec.js";
@@ -11,6 +12,8 @@ import { EmulatedSwitch, packetIn } from "./emulated-switch.js";
 export const HOSTS_PER_SWITCH = 20;
 /** Ports 1 and 2 join the ring, and 3 and 4 a second ring in random order. Hosts follow. */
 const LINK_PORTS = 4;
+/** Where probes are sent, and the frames that try whether a link is a cable. */
+const PROBE_MACS = [LLDP_MAC, LOOP_PROBE_MAC];
 
 export interface End {
   sw: EmulatedSwitch;
@@ -105,7 +108,7 @@ export class Campus {
 
   #passProbe(sw: EmulatedSwitch, bytes: Buffer): void {
     const message = decodeMessage(bytes);
-    if (message.type !== "packetOut" || readMac(message.data, 0) !== LLDP_MAC) return;
+    if (message.type !== "packetOut" || !PROBE_MACS.includes(readMac(message.data, 0))) return;
     const [action] = message.actions;
     const far = action.type === "output" ? this.#peers.get(`${sw.dpid}:${action.port}`) : undefined;
     far?.sw.send(packetIn(message.data, far.portNo, { cookie: BASE_COOKIE }));
