@@ -111,12 +111,15 @@ export class Grafts {
     const served = [...wanted.keys()].filter((node) => best.has(node)).concat(kept);
     if (lacks(served)) spread((node) => graph.laidFrom(node), carries);
     // A branch that may still work stays, where nothing can take its place.
-    const doubtful = lacks(wanted.keys())
-      ? spread(
-          (node) => old.get(node)?.children ?? [],
-          (link) => carries(link) || failedLinks.mayStillCarry(link),
-        )
-      : [];
+    const oldChildren = (node: Node): readonly Link[] => old.get(node)?.children ?? [];
+    const mayGoRound = (link: Link | undefined, next: Link): boolean =>
+      !!link && !parents.has(next.to.node) && failedLinks.mayStillCarry(link, next);
+    const mayWork = (link: Link): boolean =>
+      carries(link) ||
+      failedLinks.mayStillCarry(link) ||
+      mayGoRound(parents.get(link.from.node), link) ||
+      oldChildren(link.to.node).some((next) => mayGoRound(link, next));
+    const doubtful = lacks(wanted.keys()) ? spread(oldChildren, mayWork) : [];
 
     const leaves = [...wanted.keys()]
       .filter((node) => best.has(node) || old.has(node))

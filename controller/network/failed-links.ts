@@ -18,8 +18,8 @@ type Test = (link: Link) => boolean;
 interface BypassState {
   /** Whether a failed cable has a way round that works. */
   readonly hasWayRound: Test;
-  /** The hops of a link's bypass, whether they work or not. */
-  readonly hopsRound: (link: Link) => readonly Link[];
+  /** The hops round a link, or with `next` round the switch between the two, whether they work or not. */
+  readonly hopsRound: (link: Link, next?: Link) => readonly Link[];
 }
 
 export class FailedLinks {
@@ -68,14 +68,15 @@ export class FailedLinks {
   /**
    * Whether frames may still be crossing a failed link, or a broken way round it. Switches go on using
    * these for want of anything better: a link may work one way, and an alarm may be false.
+   * With `next`, whether they may be getting round the switch between the two.
    */
-  mayStillCarry(link: Link): boolean {
+  mayStillCarry(link: Link, next?: Link): boolean {
     const { graph, control } = this;
     const mayWork = (hop: Link): boolean =>
       graph.laid.get(hop.from) === hop &&
       [hop.from, hop.to].every(({ role, node }) => role !== "down" && control.mayForward(node));
-    const round = this.bypasses.hopsRound(link);
-    return mayWork(link) || (round.length > 0 && round.every(mayWork));
+    const round = this.bypasses.hopsRound(link, next);
+    return (!next && mayWork(link)) || (round.length > 0 && round.every(mayWork));
   }
 
   #held(): ReadonlySet<Link> {

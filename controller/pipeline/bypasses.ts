@@ -86,7 +86,7 @@ export class Bypasses {
     network.failedLinks.bypasses = {
       hasWayRound: (link) =>
         this.#isIntact(link) || [link, link.reverse].some((it) => this.#goesRoundDeadSwitch(it)),
-      hopsRound: (link) => this.#path(link) ?? [],
+      hopsRound: (link, next) => this.#path(link, next) ?? [],
     };
   }
 

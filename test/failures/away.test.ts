@@ -190,6 +190,20 @@ test("so does a bypass to an away switch, one of whose hops fails in that way", 
   expect(await network.watch("h1", GROUP, ["h2"], during, 10)).toEqual(WHOLE);
 });
 
+test("so does a bypass round a dead switch, whose last hop fails in that way", async () => {
+  const network = await start("ring:5", ["h3"]);
+  const cable = network.cable("s3", "s4");
+  network.switch("s4").disconnect();
+  network.run(3_000);
+  await network.switch("s2").halt();
+  network.run(2_000);
+  const during = () => {
+    cable.deafTo = cable.ends[cable.names.indexOf("s3")];
+    network.run(6_000);
+  };
+  expect(await network.watch("h1", GROUP, ["h3"], during, 10)).toEqual(WHOLE);
+});
+
 describe("a restart", () => {
   test.each(Object.keys(losses))("in which a connection is %s harms nobody", async (how) => {
     const network = await start("ring:5");
