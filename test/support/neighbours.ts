@@ -8,33 +8,19 @@ import { vidOf } from "../../src/packet/vlan.js";
 import { nth } from "../controller/random-network.js";
 import { addressOf, control, datagram, oldReport, query, report } from "../multicast/messages.js";
 import { arp, ethernet, frame, padded, vlan } from "./frames.js";
-import { plainFrame, SimulatedHost } from "./simulator.js";
+import { DeskSwitch, plainFrame, SimulatedHost } from "./simulator.js";
 
 /** Frames that a bridge holds at most, which bounds any storm. */
 const QUEUE = 32;
 
 /** A learning bridge, without spanning tree or snooping. */
-export class OutsideBridge {
-  /** The fabric's ports that it is cabled to. */
-  uplinks = [];
-  /** Those of them on which it neither forwards nor listens. */
-  discarding = new Set();
+export class OutsideBridge extends DeskSwitch {
   /** Whether it carries a VLAN. Untagged frames are in VLAN 0. */
   carries: (vlan: number) => boolean = () => true;
   passesLldp = false;
   delay = 0.2;
-  #sockets = new Set();
   #learned = new Map();
   #queued = 0;
-
-  constructor(private clock) {}
-
-  uplink(port, forwarding = true) {
-    this.uplinks.push(port);
-    if (!forwarding) this.discarding.add(port);
-    port.onSend = (data) => this.#forward(port, data);
-    return port;
-  }
 
   /** Puts itself between a host and the host's port, which becomes an uplink. */
   insertBefore(host: SimulatedHost) {
@@ -43,13 +29,7 @@ export class OutsideBridge {
     return this;
   }
 
-  attach(host: SimulatedHost) {
-    const socket = { inject: (data) => this.#forward(socket, data) };
-    host.plugInto(socket);
-    this.#sockets.add(socket);
-  }
-
-  #forward(from, data) {
+  protected override forward(from, data) {
     const vid = vidOf(data) ?? 0;
     const isKept = readMac(data, 0) === LLDP_MAC && !this.passesLldp;
     if (isKept || this.discarding.has(from) || !this.carries(vid) || this.#queued >= QUEUE) return;
@@ -60,9 +40,9 @@ export class OutsideBridge {
     this.#queued++;
     this.clock.after(this.delay, () => {
       this.#queued--;
-      for (const to of isUsable ? [known] : [...this.uplinks, ...this.#sockets]) {
+      for (const to of isUsable ? [known] : [...this.uplinks, ...this.sockets]) {
         if (to === from || this.discarding.has(to)) continue;
-        if (this.#sockets.has(to)) to.onSend(copy);
+        if (this.sockets.has(to)) to.onSend(copy);
         else to.inject(copy);
       }
     });

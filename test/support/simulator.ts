@@ -130,30 +130,30 @@ export class DeskSwitch {
   uplinks = [];
   /** Those of them on which it neither forwards nor listens. */
   discarding = new Set();
-  #hosts = new Set();
+  protected sockets = new Set();
 
-  constructor(private clock) {}
+  constructor(protected clock) {}
 
   uplink(port, forwarding = true) {
     this.uplinks.push(port);
     if (!forwarding) this.discarding.add(port);
-    port.onSend = (frame) => this.#flood(port, frame);
+    port.onSend = (frame) => this.forward(port, frame);
     return port;
   }
 
   attach(host: SimulatedHost) {
-    const socket = { inject: (frame) => this.#flood(socket, frame) };
+    const socket = { inject: (frame) => this.forward(socket, frame) };
     host.plugInto(socket);
-    this.#hosts.add(socket);
+    this.sockets.add(socket);
   }
 
-  #flood(from, frame) {
+  protected forward(from, frame) {
     if (isLldp(frame) || this.discarding.has(from)) return;
     const copy = Buffer.from(frame);
     this.clock.after(0.2, () => {
       for (const port of this.uplinks)
         if (port !== from && !this.discarding.has(port)) port.inject(copy);
-      for (const socket of this.#hosts) if (socket !== from) socket.onSend(copy);
+      for (const socket of this.sockets) if (socket !== from) socket.onSend(copy);
     });
   }
 }
