@@ -111,20 +111,24 @@ export class BypassRoutes {
   ): Route {
     const { graph, control } = this.network;
     const saved = old || !this.#hasRestarted ? undefined : this.#earlier.get(keyOf(kind, link));
-    const pinned = users.flatMap((user) => {
-      const way = old ? follow(old, user.from.node) : this.#savedWay(saved, user, link);
-      const isPinned =
+    const current = users
+      .map((user) => ({
+        user,
+        way: old ? follow(old, user.from.node) : this.#savedWay(saved, user, link),
+      }))
+      .filter(({ way }) => way.length > 0 && way.every((hop) => graph.laid.get(hop.from) === hop));
+    const pinned = current.filter(
+      ({ user, way }) =>
         graph.failed.has(user) ||
-        [user, ...way].some(({ from, to }) => !control.has(from.node) || !control.has(to.node));
-      return isPinned && way.length > 0 && way.every((hop) => graph.laid.get(hop.from) === hop)
-        ? [way]
-        : [];
-    });
-    // A pinned way that is broken gives way to any that works. Failing that, it waits for a repair.
+        [user, ...way].some(({ from, to }) => !control.has(from.node) || !control.has(to.node)),
+    );
+    // A broken way gives way to any that works. Failing that, a pinned one waits for a repair. So do
+    // all while a switch is away: a link without a way round would lose the ways round its far switch.
+    const waiting = control.away.size > 0 ? current : pinned;
     const ways = [
-      ...pinned.filter((way) => way.every((hop) => graph.works(hop))),
+      ...pinned.map(({ way }) => way).filter((way) => way.every((hop) => graph.works(hop))),
       ...shortest.flatMap((hops) => users.map(({ from }) => follow(hops, from.node))),
-      ...pinned,
+      ...waiting.map(({ way }) => way),
     ];
     const hops = new Map<Node, Link>();
     for (const way of ways) {

@@ -53,6 +53,8 @@ export class Bypasses {
   /** Hosts whose frames cross links with a tag. */
   #taggedHosts = 0;
   #anyMayChange = false;
+  /** A pinned bypass could not gain hops, because its tag was taken on them. */
+  #awaitsTag = false;
   /** Links that have failed or been retired since the last update. */
   #broken = new Set<Link>();
   #retired = new Set<Link>();
@@ -66,10 +68,6 @@ export class Bypasses {
     on("nodeConnected", (node, found, isNew) => isNew && this.#tags.readBack(node, found));
     on("restartEnded", () => rules.compute(this.#computation));
     this.#routes = new BypassRoutes(context, network);
-    const reviewAll = (): void => {
-      this.#anyMayChange = true;
-      rules.compute(this.#computation);
-    };
     on("topologyChanged", ({ failed, working, repriced }) => {
       for (const link of failed) this.#broken.add(link);
       this.#anyMayChange ||= working.size > 0 || repriced.size > 0;
@@ -79,8 +77,8 @@ export class Bypasses {
       for (const link of links) for (const set of [this.#broken, this.#retired]) set.add(link);
       rules.compute(this.#computation);
     });
-    on("controlChanged", (node) => network.control.has(node) && reviewAll());
-    on("linkMeasured", reviewAll);
+    on("controlChanged", (node) => network.control.has(node) && this.#reviewAll());
+    on("linkMeasured", () => this.#reviewAll());
     on("hostAdded", ({ vlan }) => (this.#taggedHosts += Number(vlan !== UNTAGGED)));
     on("hostRemoved", ({ vlan }) => (this.#taggedHosts -= Number(vlan !== UNTAGGED)));
     network.failedLinks.bypasses = {
@@ -136,6 +134,11 @@ export class Bypasses {
     );
   }
 
+  #reviewAll(): void {
+    [this.#anyMayChange, this.#awaitsTag] = [true, false];
+    this.context.rules.compute(this.#computation);
+  }
+
   readonly #computation = (): Job => this.#update();
 
   *#update(): Job {
@@ -189,7 +192,11 @@ export class Bypasses {
     this.#bypasses[kind].delete(link);
     // Frames may take the old hops until the switches have confirmed the new ones.
     const unused = hops.filter((hop) => !kept.includes(hop));
-    if (tag !== undefined) this.context.rules.whenApplied(() => this.#tags.release(tag, unused));
+    if (tag === undefined || unused.length === 0) return;
+    this.context.rules.whenApplied(() => {
+      this.#tags.release(tag, unused);
+      if (this.#awaitsTag) this.#reviewAll();
+    });
   }
 
   #setLinkBypass(link: Link, route: Route, onlyRemovals: boolean): void {
@@ -243,7 +250,10 @@ export class Bypasses {
     const keeps =
       able.length > 0 && old?.tag !== undefined && mayKeep && this.#tags.extend(old.tag, added);
     // A new tag would break the pinned part, which matters more than the added hops.
-    if (isPinned && old?.tag !== undefined && able.length > 0 && !keeps) return undefined;
+    if (isPinned && old?.tag !== undefined && able.length > 0 && !keeps) {
+      this.#awaitsTag = true;
+      return undefined;
+    }
     this.#retire(kind, link, keeps ? hops : []);
     const tag = keeps
       ? old.tag

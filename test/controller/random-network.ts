@@ -65,7 +65,7 @@ export const mishaps = {
     host.port.onSend = () => {};
     // Half the time the old port keeps its carrier, as behind a hub.
     if (b % 2 === 0) host.port.setStatus({ up: false });
-    host.plugInto(sw.port(sw.ports.size + 1));
+    host.plugInto(sw.newPort());
   },
   reconnect: (network, { a }) => nth(network.switches, a).connect(),
   async rebootSwitch(network, { a }) {

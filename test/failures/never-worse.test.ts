@@ -5,6 +5,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { BATCH_SIZE } from "../../controller/multicast/moves.js";
+import { loadTopology } from "../../src/topology/index.js";
+import { scratchFolder } from "../support/scratch.js";
 import { nth, topologies } from "../controller/random-network.js";
 import { MulticastNetwork } from "../multicast/network.js";
 import { addNeighbours, FORGED, neighbourhoods } from "../support/neighbours.js";
@@ -14,6 +16,7 @@ const DETECTION_MS = 50;
 /** Longer than a restart waits for a switch that does not come back. */
 const AFTERMATH_MS = 13_000;
 const pick = fc.nat(999);
+const scratch = scratchFolder();
 
 const runs = (numRuns) => ({
   seed: Number(process.env.PROPERTY_SEED ?? 1),
@@ -40,8 +43,9 @@ const harmless = {
   /** The host that moves is never one that is judged. */
   move(network, { a }) {
     const [host, sw] = [network.host("rover"), nth(network.switches, a)];
-    host.port.setStatus({ up: false });
-    host.plugInto(sw.port(sw.ports.size + 1));
+    // A socket on an outside bridge has no carrier to lose.
+    host.port.setStatus?.({ up: false });
+    host.plugInto(sw.newPort());
   },
 };
 
@@ -260,3 +264,28 @@ test(
   () => check({ channels: 2, gap: 10, untidy: true }, 4, 10),
   600_000,
 );
+
+test("a way round a switch is laid again once its own old tag is free, while another is away", async () => {
+  const text = `
+links:
+  - [s1:1, s3:1, { cost: 2 }]
+  - [s4:1, s2:1]
+  - [s2:2, s3:2]
+  - [s5:1, s3:3]
+  - [s5:2, s3:4, { cost: 2 }]
+  - [s4:2, s1:2, { cost: 3 }]
+  - [s2:3, s5:3, { cost: 3 }]
+  - [s1:3, s5:4]
+switches: [s1, s2, s3, s4, s5]
+hosts: { h1: { switch: s4 }, h2: { switch: s5 }, h3: { switch: s1 } }`;
+  const topology = { ...loadTopology(scratch.write("network.yaml", text)), seed: 288_280 };
+  const events = [
+    { kind: "oneWay", a: 3, b: 0, pause: 400 },
+    { kind: "disconnect", a: 0, pause: 400 },
+    { kind: "cut", a: 4, pause: 3 },
+    { kind: "repair", a: 0, pause: 3_000 },
+    { kind: "kill", a: 2, pause: 0 },
+  ];
+  const { harms, judged } = await compare(topology, events, 1, { channels: 2, gap: 10 });
+  expect([harms, judged > 1_000]).toEqual([[], true]);
+});

@@ -49,8 +49,7 @@ const edgeMishaps = {
   /** Two new ports are joined, for a moment or for good, by a device that starts to forward late. */
   loop(network, { a, b }) {
     const desk = new DeskSwitch(network.clock);
-    for (const sw of [a, b].map((n) => nth(network.switches, n)))
-      desk.uplink(sw.port(sw.ports.size + 1), false);
+    for (const sw of [a, b].map((n) => nth(network.switches, n))) desk.uplink(sw.newPort(), false);
     network.run(nth([0, 600], a >> 3));
     desk.discarding.clear();
     if (b & 8) network.clock.after(1_000, () => desk.discarding.add(desk.uplinks[0]));

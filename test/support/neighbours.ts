@@ -124,10 +124,7 @@ export const neighbourhoods = fc.record({
  * handlers for `play`. Borrowers forge for `group`, and are not among the network's hosts.
  */
 export function addNeighbours(network, { bridges, borrowers, answering }, group: string) {
-  const newPort = (n) => {
-    const sw = nth(network.switches, n);
-    return sw.port(sw.ports.size + 1);
-  };
+  const newPort = (n) => nth(network.switches, n).newPort();
   const hosts = [...network.hosts.values()];
   const behind = new Map();
   const uplinks = bridges.flatMap((drawn) => {

@@ -196,6 +196,11 @@ export class SimulatedSwitch {
     return this.ports.get(portNo);
   }
 
+  /** A port that nothing is plugged into. */
+  newPort() {
+    return this.port(Math.max(0, ...this.ports.keys()) + 1);
+  }
+
   /** Starts it with empty tables, also when it was running. */
   async boot() {
     await this.halt();
