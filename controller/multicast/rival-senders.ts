@@ -6,7 +6,7 @@
 import { Multimap } from "../../src/collections/multimap.js";
 import { formatIp, isGroupAddress, readIpHeader, type Ip } from "../../src/packet/ip.js";
 import type { Packet } from "../core/switch.js";
-import { portKey, portLabel, type Host, type Node } from "../network/model.js";
+import { portKey, portLabel, type Host } from "../network/model.js";
 import type { HeldClaims } from "../pipeline/held-claims.js";
 import type { Claims } from "../pipeline/pipeline.js";
 import type { Subject, Watch } from "../pipeline/presence.js";
@@ -84,7 +84,7 @@ export class RivalSenders {
     if (!network.hosts.on(sender.port).has(sender)) return done(false);
     const senior = this.#seniorsOf(channel).find((tree) => !silent.includes(tree));
     if (!senior) return done(true);
-    if (this.#forwardsUnseen(senior.sender.port.node)) return done(false);
+    if (this.context.control.forwardsUnseen(senior.sender.port.node)) return done(false);
     if (senior.sender.mac === sender.mac) {
       this.trees.end(senior, `its sender has moved to ${portLabel(sender.port)}`);
       return this.#decide(channel, done, [...silent, senior]);
@@ -94,12 +94,6 @@ export class RivalSenders {
       if (inUse) done(false);
       else this.#decide(channel, done, [...silent, senior]);
     });
-  }
-
-  /** A switch out of control cannot say that a stream has stopped, but its links show it alive. */
-  #forwardsUnseen(node: Node): boolean {
-    const isAlive = [...node.links].some(({ to }) => to.role === "link" && to.live);
-    return isAlive && !this.context.control.has(node);
   }
 
   /** The trees that a sender has to give way to, and any that it left at another port. */

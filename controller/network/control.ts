@@ -74,6 +74,11 @@ export class Control {
     return this.has(node) || this.away.has(node) || this.#absences.get(node)?.awaited !== undefined;
   }
 
+  /** Whether a switch cannot tell us what its hosts send, though a live link shows that it forwards. */
+  forwardsUnseen(node: Node): boolean {
+    return !this.has(node) && [...node.links].some(({ to }) => to.role === "link" && to.live);
+  }
+
   /** A switch out of control has been seen to forward. */
   noteForwarding(node: Node): void {
     const absence = this.#absences.get(node);

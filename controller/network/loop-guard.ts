@@ -6,6 +6,7 @@
  * of hosts inside the loop keep circling until the block.
  */
 import { formatVlans } from "../../src/files/vlans.js";
+import type { Control } from "./control.js";
 import type { Discovery } from "./discovery.js";
 import type { NetworkContext } from "./events.js";
 import type { GracefulRestart } from "./graceful-restart.js";
@@ -49,6 +50,7 @@ export class LoopGuard {
     private readonly hosts: Hosts,
     private readonly discovery: Discovery,
     private readonly restart: GracefulRestart,
+    private readonly control: Control,
   ) {
     const { on, rules, clock } = context;
     const changed = (): void => rules.compute(this.#replan);
@@ -127,15 +129,20 @@ export class LoopGuard {
 
   /** A link takes over from a bridge only once that is blocked, or frames would come by both. */
   #foresee(a: Port, b: Port, establish: () => unknown): void {
-    const { rules } = this.context;
-    if (this.#foreseen.has(a) || this.#foreseen.has(b)) return;
+    const { rules, reconciler } = this.context;
+    const isForeseen = (): boolean => this.#foreseen.has(a) || this.#foreseen.has(b);
+    if (isForeseen()) return;
     if (this.#transit.size === 0 || this.restart.active || !this.#areApart(a, b))
       return void establish();
-    this.#foreseen.set(a, b);
-    rules.compute(this.#replan);
-    rules.whenApplied(() => {
-      establish();
-      if (a.role !== "link") this.#unforesee(a);
+    // The block must not fall to a switch whose connection has hung.
+    reconciler.callRoll(() => {
+      if (isForeseen()) return;
+      this.#foreseen.set(a, b);
+      rules.compute(this.#replan);
+      rules.whenApplied(() => {
+        establish();
+        if (a.role !== "link") this.#unforesee(a);
+      });
     });
   }
 
@@ -175,9 +182,9 @@ export class LoopGuard {
       const [root, other] = [a.node, b.node].map(clusterOf);
       for (const [node, cluster] of clusters) if (cluster === other) clusters.set(node, root);
     }
-    // A switch without a connection cannot be told to block, and a block stays where it is.
+    // A switch out of control cannot be told to block, and a block stays where it is.
     const rankOf = ({ port, vlan }: Exit): number =>
-      port.role === "blocked" || !carries(port, vlan) ? 2 : Number(!!port.node.connection);
+      port.role === "blocked" || !carries(port, vlan) ? 2 : Number(this.control.has(port.node));
     const hostCount = ({ port }: Exit): number => this.hosts.on(port).size;
     return planLoops(this.#passages.all(), {
       clusterOf,

@@ -104,7 +104,7 @@ export class NetworkLayer {
       spanningTree,
     });
     const restart = (this.restart = new GracefulRestart(context, graph, ports, echoes, memory));
-    this.loops = new LoopGuard(context, graph, ports, hosts, this.discovery, restart);
+    this.loops = new LoopGuard(context, graph, ports, hosts, this.discovery, restart, control);
     const routeAround = avoidAwaySwitches(context, control, links);
     expected.watch(context, graph, () => hosts.all());
     this.api = {

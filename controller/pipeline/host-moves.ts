@@ -127,7 +127,8 @@ export class HostMoves {
 
   #warn(holder: Host, { port }: Exit): void {
     const host = formatMac(holder.mac);
-    const summary = `${portLabel(port)} sends from ${host}${inVlan(holder.vlan)}, which is still in use on ${portLabel(holder.port)}; its frames are dropped`;
+    const verb = this.network.control.has(holder.port.node) ? "is still" : "may still be";
+    const summary = `${portLabel(port)} sends from ${host}${inVlan(holder.vlan)}, which ${verb} in use on ${portLabel(holder.port)}; its frames are dropped`;
     const switches = [...new Set([port.node.name, holder.port.node.name])];
     this.context.notify({ kind: "addressBorrowed", summary, host, switches }, "warn");
   }

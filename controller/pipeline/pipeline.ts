@@ -102,7 +102,7 @@ export function startPipeline(
   const sources = new SourceTable(context, settings, network, queues);
   keepBaseFlows(context, settings, network);
   keepExitsBlocked(context, network);
-  const presence = new Presence(context);
+  const presence = new Presence(context, network.control);
   const punts = new Punts(context, settings, network, sources, queues, presence);
   new Uplinks(context, network, presence);
 

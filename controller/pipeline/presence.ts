@@ -10,6 +10,7 @@ import { IP_ETH_TYPE, readIpHeader, type Ip } from "../../src/packet/ip.js";
 import { vidOf } from "../../src/packet/vlan.js";
 import type { Packet } from "../core/switch.js";
 import type { FlowRule } from "../flows/rules.js";
+import type { Control } from "../network/control.js";
 import { exitKey } from "../network/passages.js";
 import { portKey, UNTAGGED, type Exit, type Host, type Port } from "../network/model.js";
 import { TO_CONTROLLER } from "./base-flows.js";
@@ -72,7 +73,10 @@ export class Presence {
   readonly #contests = new Map<string, Contest>();
   #watches = 0;
 
-  constructor(private readonly context: PipelineContext) {
+  constructor(
+    private readonly context: PipelineContext,
+    private readonly control: Control,
+  ) {
     const { clock } = context;
     clock.every(CONTEST_MS, () => {
       for (const [key, { challengedAt, waiting }] of this.#contests)
@@ -116,7 +120,10 @@ export class Presence {
     contest.heardAt = Math.max(contest.heardAt, heardAt);
   }
 
-  /** Calls back at the first sign of a subject, or when it has been silent until `deadline`. */
+  /**
+   * Calls back at the first sign of a subject, or when it has been silent until `deadline`. On a switch
+   * that forwards unseen it counts as in use: what lays claim to it may have come round a loop.
+   */
   check(subject: Subject, deadline: number, done: (inUse: boolean) => void): void {
     const { clock, rules } = this.context;
     const { host, stream } = subject;
@@ -133,9 +140,10 @@ export class Presence {
     const stopListening = this.#listen({ ...subject, onSign: () => finish(true) });
     const conclude = (): void => {
       if (isOver) return;
-      if (!node.connection || !watch?.isInForce()) return finish(false);
-      node.connection.barrier(() => finish(false));
-      clock.after(BARRIER_MS, () => finish(false));
+      const unheard = (): void => finish(this.control.forwardsUnseen(node));
+      if (!node.connection || !watch?.isInForce()) return unheard();
+      node.connection.barrier(unheard);
+      clock.after(BARRIER_MS, unheard);
     };
     const startWatch = (): void => {
       if (isOver) return;

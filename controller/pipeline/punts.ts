@@ -89,10 +89,14 @@ export class Punts {
     });
   }
 
-  /** Whoever has the address, a port gets the streams that are asked for on it. */
+  /**
+   * Whoever has the address, a port gets the streams that are asked for on it. But no probe can show a
+   * loop to a switch that is out of control, and a stream that was sent into one would never stop.
+   */
   #refuse(port: Port, packet: Packet, holder: Host): void {
     const { context } = this;
-    const isMembership = reasonOf(packet) === "membership";
+    const isMembership =
+      reasonOf(packet) === "membership" && this.network.control.has(holder.port.node);
     const message = isMembership ? (parseIgmp(packet.data) ?? parseMld(packet.data)) : undefined;
     context.refusals.add(this.network.hosts.isDamped(holder) ? "dampedMove" : "borrowedAddress");
     if (message?.type === "report") context.emit("punt", "membership", { ...holder, port }, packet);

@@ -3,6 +3,7 @@ import { describe, expect, test } from "vitest";
 import { linkViews } from "../../controller/fabric/views.js";
 import { noticesOf } from "../edge/campus.js";
 import { MulticastNetwork } from "../multicast/network.js";
+import { OutsideBridge } from "../support/neighbours.js";
 
 const [GROUP, OTHER] = ["239.1.1.1", "239.2.2.2"];
 const WHOLE = { lost: 0, duplicated: 0 };
@@ -318,5 +319,38 @@ describe("a restart", () => {
     await network.switch("s4").halt();
     network.run(3_000);
     expect(network.synced()).toEqual(["s1", "s2", "s3"]);
+  });
+});
+
+describe.each(Object.keys(losses))("among outside bridges, with a connection that is %s", (how) => {
+  test("a loop that closes through the away switch takes no host from it", async () => {
+    const network = await start("ring:4");
+    const bridge = new OutsideBridge(network.clock).insertBefore(network.host("h1"));
+    bridge.uplink(network.switch("s3").newPort(), false);
+    const counts = await network.watch("h1", GROUP, VIEWERS, () => {
+      losses[how](network.switch("s1"));
+      network.run(500);
+      bridge.discarding.clear();
+      network.run(5_000);
+      network.join("h1", GROUP);
+      network.run(1_000);
+    });
+    expect([counts, noticesOf(network, "hostMoved")]).toEqual([WHOLE, []]);
+  });
+
+  test("a link that takes over from a bridge leaves the block to a switch that can make it", async () => {
+    const network = await start("linear:4", ["h1"]);
+    network.cable("s2", "s3").set(false);
+    new OutsideBridge(network.clock)
+      .insertBefore(network.host("h1"))
+      .uplink(network.switch("s4").newPort());
+    network.run(3_000);
+    expect(network.cast("h3", GROUP, {}, 500)).toEqual(["h1"]);
+    const counts = await network.watch("h3", GROUP, ["h1"], () => {
+      losses[how](network.switch("s4"));
+      network.cable("s2", "s3").set(true);
+      network.run(8_000);
+    });
+    expect(counts).toEqual(WHOLE);
   });
 });
