@@ -2,6 +2,7 @@
 import type { Family, Ip } from "../../src/packet/ip.js";
 import type { MembershipProtocol } from "../../src/packet/membership.js";
 import type { Control } from "../network/control.js";
+import type { Discovery } from "../network/discovery.js";
 import type { FailedLinks } from "../network/failed-links.js";
 import type { Graph } from "../network/graph.js";
 import {
@@ -86,6 +87,7 @@ export interface MulticastContext extends LayerContext<MulticastEvents> {
   readonly network: Network;
   readonly graph: Graph;
   readonly control: Control;
+  readonly discovery: Discovery;
   readonly failedLinks: FailedLinks;
   readonly pipeline: Pipeline;
   readonly policyOf: (port: PortAddress) => PortPolicy;

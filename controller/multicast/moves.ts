@@ -2,7 +2,8 @@
  * Moves streams to trees of another shape, make-before-break. Each step waits until the switches
  * have confirmed the one before:
  *
- *   1. The stream's spare copy of the rules is given the new shape.
+ *   1. The stream's spare copy of the rules is given the new shape, and its new links are probed:
+ *      one that has been idle may have died unnoticed.
  *   2. The entry sends the stream into that copy.
  *   3. Once the old copy has drained, it goes. If that leaves the stream aliased, it moves once more.
  *
@@ -88,8 +89,9 @@ export class Moves {
   readonly #nextBatch = (): Job => this.#build();
 
   *#build(): Job {
-    const { rules } = this.context;
+    const { rules, discovery } = this.context;
     const batch = new Map<StreamTree, Layout>();
+    const newLinks = new Set<Link>();
     let size = 0;
     for (const queue of this.#queues) {
       for (const tree of queue) {
@@ -100,11 +102,14 @@ export class Moves {
         tree.rules.takeSpare().update(layout);
         batch.set(tree, layout);
         size += layout.size;
+        for (const [node, { parent }] of layout)
+          if (parent && tree.rules.live.layout.get(node)?.parent !== parent) newLinks.add(parent);
         yield;
       }
     }
     if (batch.size > 0) {
-      rules.whenApplied(() => rules.compute(() => this.#swap(batch)));
+      const swap = (): void => rules.compute(() => this.#swap(batch));
+      discovery.confirm(newLinks, () => rules.whenApplied(swap));
     } else {
       this.#endSequence?.();
       this.#endSequence = undefined;

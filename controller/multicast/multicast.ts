@@ -39,11 +39,11 @@ export interface Multicast {
 export function startMulticast(
   layer: LayerContext<MulticastEvents>,
   settings: MulticastSettings,
-  { api: network, graph, control, failedLinks }: NetworkLayer,
+  { api: network, graph, control, discovery, failedLinks }: NetworkLayer,
   pipeline: Pipeline & { claims: Claims },
 ): Multicast {
   const policyOf = portPolicies(settings);
-  const context = { ...layer, network, graph, control, failedLinks, pipeline, policyOf };
+  const context = { ...layer, network, graph, control, discovery, failedLinks, pipeline, policyOf };
   const flooded = [...floodedGroups(settings.snoopLinkLocal), ...settings.flood];
   layer.rules.set("scope", [
     ...scopeFlows(pipeline),

@@ -15,7 +15,7 @@ import type { Hosts } from "./hosts.js";
 import { LinkTrials, warnOfBridge } from "./link-trials.js";
 import type { Links } from "./links.js";
 import type { Liveness } from "./liveness.js";
-import { portLabel, type Node, type Port, type PortRole } from "./model.js";
+import { portLabel, type Link, type Node, type Port, type PortRole } from "./model.js";
 import type { Ports } from "./ports.js";
 import { echoMacOf, LOOP_PROBE_MAC, Probes } from "./probes.js";
 
@@ -46,6 +46,8 @@ const KEEP_ALIVE_MS = 2_000;
 /** A cable that was moved looks like a third port on a link until that link has failed. */
 const RECABLING_MS = 3_000;
 const TRIGGERED_PROBE_GAP_MS = 20;
+/** A dead link has been found by the end of this wait, so one that is still up is only slow. */
+const CROSSING = { pollMs: 2, longestMs: 3_000 };
 /** Frames between two probes that show a link to be busy, which is more than stray chatter. */
 const BUSY_FRAMES = 5n;
 
@@ -54,6 +56,8 @@ interface NeighbourState {
   misses: number;
   lastHeard?: { from: Port; at: number };
   triggeredAt: number;
+  /** When the latest probe that crossed its link was sent. */
+  crossedAt: number;
   /** The far port's count of frames, at the last probe that was missed. */
   received?: bigint;
   /** When to report that it shares the segment of a link that works. */
@@ -123,6 +127,21 @@ export class Discovery {
     send(port, this.#probes.build(port));
   }
 
+  /** Calls back once a new probe has crossed each link that does not fail meanwhile. */
+  confirm(links: Iterable<Link>, done: () => void): void {
+    const { clock } = this.context;
+    const since = Math.floor(clock.now());
+    const isDoubted = (port: Port): boolean =>
+      port.role === "link" && port.live && Math.round(this.#neighbour(port).crossedAt) < since;
+    const poll = (ports: readonly Port[]): void => {
+      const doubted = ports.filter(isDoubted);
+      if (doubted.length === 0 || clock.now() > since + CROSSING.longestMs) return done();
+      for (const port of doubted) this.probeNow(port);
+      clock.after(CROSSING.pollMs, () => poll(doubted));
+    };
+    poll([...links].map(({ from }) => from));
+  }
+
   #receiveTrial(port: Port, frame: Uint8Array): void {
     const probe = port.role === "link" ? this.#probes.readLoopProbe(frame) : undefined;
     const from = probe && this.graph.port(probe.from);
@@ -139,7 +158,8 @@ export class Discovery {
     const known = from.role === "link" && from.peer === port;
     if (probe.age > KEEP_ALIVE_MS && !(known && this.#isBacklogged(port.node))) return;
     if (known) {
-      this.#neighbour(from).misses = 0;
+      const crossedAt = this.context.clock.now() - probe.age;
+      Object.assign(this.#neighbour(from), { misses: 0, crossedAt });
       return this.#trials.crossed(from, frame);
     }
     const now = this.context.clock.now();
@@ -149,13 +169,14 @@ export class Discovery {
       this.#neighbour(port).lastHeard = { from, at: now };
 
       const answer = this.#neighbour(from).lastHeard;
-      if (answer?.from === port && now - answer.at <= FRESH_MS) return this.#confirm(from, port);
+      if (answer?.from === port && now - answer.at <= FRESH_MS)
+        return this.#crossedBothWays(from, port);
     }
     this.probeNow(port);
     this.probeNow(from);
   }
 
-  #confirm(a: Port, b: Port): void {
+  #crossedBothWays(a: Port, b: Port): void {
     this.#neighbour(a).lastHeard = this.#neighbour(b).lastHeard = undefined;
     if (this.#sharesLink(a, b) || this.#sharesLink(b, a)) return;
     // Two hosts can relay live probes between them. But a real cable, newly plugged in, shows as
@@ -289,7 +310,7 @@ export class Discovery {
   #neighbour(port: Port): NeighbourState {
     let state = this.#neighbours.get(port);
     if (!state) {
-      state = { misses: 0, triggeredAt: -Infinity };
+      state = { misses: 0, triggeredAt: -Infinity, crossedAt: -Infinity };
       this.#neighbours.set(port, state);
     }
     return state;
