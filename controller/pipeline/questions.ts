@@ -2,7 +2,7 @@
  * Frames that make one host speak, and teach it nothing. They come from the loop probes' address, so
  * a bridge that hands one back is noticed, and no port learns a host from it.
  */
-import { buildArpRequest } from "../../src/packet/arp.js";
+import { buildPacket } from "../../src/packet/library/build.js";
 import { buildMldQuery, LAST_LINK_LOCAL } from "../../src/packet/mld.js";
 import type { Host, Port } from "../network/model.js";
 import { LOOP_PROBE_MAC } from "../network/probes.js";
@@ -11,7 +11,11 @@ import { sendFrame } from "./exits.js";
 /** An ARP probe (RFC 5227, section 2.1.1), if the host's address is known. Returns whether it is. */
 export function askByArp({ mac, vlan, ipv4 }: Host, port: Port): boolean {
   if (ipv4 === undefined) return false;
-  sendFrame(buildArpRequest({ mac: LOOP_PROBE_MAC, ipv4: 0 }, mac, ipv4), [{ port, vlan }]);
+  const frame = buildPacket({
+    ethernet: { src: LOOP_PROBE_MAC, dst: mac },
+    arp: { srcMac: LOOP_PROBE_MAC, srcIp: 0, dstIp: ipv4 },
+  });
+  sendFrame(frame, [{ port, vlan }]);
   return true;
 }
 

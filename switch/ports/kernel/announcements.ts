@@ -1,7 +1,7 @@
 import { networkInterfaces } from "node:os";
-import { BROADCAST_MAC, parseIpv4, parseMac } from "../../../src/packet/addresses.js";
-import { buildArpRequest } from "../../../src/packet/arp.js";
+import { BROADCAST_MAC, parseMac } from "../../../src/packet/addresses.js";
 import { Frame } from "../../../src/packet/frame.js";
+import { buildPacket } from "../../../src/packet/library/build.js";
 import type { Upper } from "./survey.js";
 
 /**
@@ -14,6 +14,11 @@ export function announcementsFor(uppers: readonly Upper[], portMac: number): Fra
   return Object.values(networkInterfaces())
     .flatMap((addresses = []) => addresses)
     .filter(({ family, mac }) => family === "IPv4" && macs.includes(parseMac(mac)))
-    .map(({ mac, address }) => ({ mac: parseMac(mac), ipv4: parseIpv4(address) }))
-    .map((sender) => Frame.from(buildArpRequest(sender, BROADCAST_MAC, sender.ipv4)));
+    .map(({ mac, address }) =>
+      buildPacket({
+        ethernet: { src: mac, dst: BROADCAST_MAC },
+        arp: { srcMac: mac, srcIp: address, dstIp: address },
+      }),
+    )
+    .map((packet) => Frame.from(packet));
 }
