@@ -265,7 +265,10 @@ test(
   600_000,
 );
 
-test("a way round a switch is laid again once its own old tag is free, while another is away", async () => {
+test.each([
+  ["is repaired", [{ kind: "repair", a: 0, pause: 3_000 }]],
+  ["stays cut", []],
+])("a switch keeps its way round while another is away, and a cut link %s", async (_, repairs) => {
   const text = `
 links:
   - [s1:1, s3:1, { cost: 2 }]
@@ -282,8 +285,8 @@ hosts: { h1: { switch: s4 }, h2: { switch: s5 }, h3: { switch: s1 } }`;
   const events = [
     { kind: "oneWay", a: 3, b: 0, pause: 400 },
     { kind: "disconnect", a: 0, pause: 400 },
-    { kind: "cut", a: 4, pause: 3 },
-    { kind: "repair", a: 0, pause: 3_000 },
+    { kind: "cut", a: 4, pause: repairs.length > 0 ? 3 : 3_000 },
+    ...repairs,
     { kind: "kill", a: 2, pause: 0 },
   ];
   const { harms, judged } = await compare(topology, events, 1, { channels: 2, gap: 10 });
