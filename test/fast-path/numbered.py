@@ -1,6 +1,6 @@
 """numbered.py send COUNT BURST PAUSE: sends numbered datagrams on eth0, with PAUSE seconds between bursts.
 
-numbered.py receive: once its input ends, prints how many arrived, and how many after a later one.
+numbered.py receive: once its input ends, prints how many arrived, and how many after a later one or twice.
 """
 
 import json
@@ -32,6 +32,6 @@ with socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as link:
     while link in select.select([link, sys.stdin], [], [])[0]:
         [number] = struct.unpack_from("!I", link.recv(100), len(HEADERS))
         arrived += 1
-        late += number < latest
+        late += number <= latest
         latest = max(latest, number)
     print(json.dumps({"arrived": arrived, "late": late}))

@@ -18,16 +18,18 @@ interface Options {
   flags?: string[];
   /** A command to run the switch under. */
   prefix?: string[];
+  /** Such hosts send frames of their own accord, which spoil exact counts. */
+  ipv6?: boolean;
   prepare?: (network: Network, hosts) => Promise<unknown>;
 }
 
 /** Hosts h1 to h3 on ports 1 to 3, and a cable from port 4 to port 5. */
 export async function start(
   flows: string[],
-  { mode = "on", flags = [], prefix = [], prepare }: Options = {},
+  { mode = "on", flags = [], prefix = [], ipv6, prepare }: Options = {},
 ) {
   const network = await networkForTest();
-  const hosts = await addNumberedHosts(network, 3, { ipv6: true });
+  const hosts = await addNumberedHosts(network, 3, { ipv6 });
   await network.addCables([{ ends: ["p4", "p5"], mtu: 1520 }]);
   await prepare?.(network, hosts);
   writeFileSync(network.path("flows"), flows.join("\n"));

@@ -20,7 +20,7 @@ const sentBy = async (ctl, port: string) =>
 describeWith([...FAST_PATH, "iputils-ping", "python3"], "the fast path", () => {
   test("carries offloaded TCP and UDP through tags and address and port rewrites", async () => {
     const tags = "push_vlan:0x8100,mod_vlan_vid:7,push_vlan:0x8100,mod_vlan_vid:8";
-    const { hosts, cache } = await start([
+    const flows = [
       "priority=0,actions=flood",
       "priority=1,in_port=4,actions=drop",
       "priority=1,in_port=5,actions=drop",
@@ -30,7 +30,8 @@ describeWith([...FAST_PATH, "iputils-ping", "python3"], "the fast path", () => {
       "table=1,dl_vlan=7,actions=pop_vlan,output:2",
       "priority=2,in_port=2,ip,actions=mod_nw_dst:10.0.0.1,output:1",
       "priority=2,in_port=2,tcp6,actions=set_field:fd00::1->ipv6_dst,output:1",
-    ]);
+    ];
+    const { hosts, cache } = await start(flows, { ipv6: true });
     const [h1, h2] = hosts;
     for (const address of ["10.0.0.77", "fd00::77"]) {
       await h2.run(`ip neighbour add ${address} lladdr 02:00:00:00:00:01 dev eth0`);
@@ -228,7 +229,7 @@ describeWith([...FAST_PATH, "iputils-ping", "python3"], "the fast path", () => {
     await waitFor("the first path", async () =>
       /in_port=1.* actions=output:2$/m.test(await exits()),
     );
-    // With its old MAC address, h2's next IPv6 frame would move the station back.
+    // With its old MAC address, h2's next frame would move the station back.
     await h2.run("ip link set eth0 address 02:00:00:00:00:99; ip address flush dev eth0");
     await h3.run("ip link set eth0 address 02:00:00:00:00:02; ip address add 10.0.0.2/24 dev eth0");
     expect(await pings(h3, "10.0.0.1")).toBe(true);
@@ -281,7 +282,7 @@ describeWith([...FAST_PATH, "iputils-ping", "python3"], "the fast path", () => {
   });
 
   test("leaves a port to userspace once it has received BIG TCP", async () => {
-    const { hosts, ctl, cachedStream } = await start(WIRE);
+    const { hosts, ctl, cachedStream } = await start(WIRE, { ipv6: true });
     const [h1, h2] = hosts;
     await cachedStream();
     await h1.run("ip link set eth0 gso_max_size 185000");
