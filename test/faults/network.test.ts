@@ -110,17 +110,6 @@ describeWith(LAB, "a network under faults", () => {
     await expectStreamWhole();
   });
 
-  test("a second switch with a dpid in use is turned away, each time it tries", async () => {
-    const twin = network.path("twin");
-    spawnSwitch("--dpid=2", `--listen=punix:${twin}`);
-    await waitFor("two refusals", async () => (await refusals("duplicateDpid")) >= 2);
-    expect(lab.controller.process.output).toContain("two switches have the same dpid");
-    expect(lab.controller.process.output).not.toContain("switch disconnected");
-    const { stdout } = await runCli(["ctl", "dump-flows", `unix:${twin}`, "--json"]);
-    expect(JSON.parse(stdout)).toEqual([]);
-    await expectStreamWhole();
-  });
-
   test("a full state disk stops only the saving, says so, and is recovered from", async () => {
     const disk = `/proc/${network.core.pid}/root${network.path("disk")}`;
     const saved = () => readFileSync(`${disk}/snapshot.json`, "utf8");
@@ -152,9 +141,21 @@ describeWith(LAB, "a network under faults", () => {
     expect(readdirSync(disk).filter((name) => name.includes("damaged"))).toEqual([]);
   });
 
+  // It comes before any switch is killed, since one that dies as it dials counts as such a peer.
   test("peers that never say hello, or stop within a message, are dropped", async () => {
     await Promise.all(stalledPeers);
     expect(await refusals("failedGreeting")).toBe(1);
+    await expectStreamWhole();
+  });
+
+  test("a second switch with a dpid in use is turned away, each time it tries", async () => {
+    const twin = network.path("twin");
+    spawnSwitch("--dpid=2", `--listen=punix:${twin}`);
+    await waitFor("two refusals", async () => (await refusals("duplicateDpid")) >= 2);
+    expect(lab.controller.process.output).toContain("two switches have the same dpid");
+    expect(lab.controller.process.output).not.toContain("switch disconnected");
+    const { stdout } = await runCli(["ctl", "dump-flows", `unix:${twin}`, "--json"]);
+    expect(JSON.parse(stdout)).toEqual([]);
     await expectStreamWhole();
   });
 
